@@ -1,0 +1,1 @@
+"""Parametric semidefinite optimization."""

@@ -1,0 +1,113 @@
+"""What Algorithm 1 asks of an engine: track, sharpen and component.
+
+An engine sees an equilibrated `System` whose ε is of order one, and nothing of files or partitions.
+Numerical failure is an outcome and not an exception; `EngineError` is for everything else.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from flint import fmpq
+
+from ..arithmetic import Array
+from ..node import Node
+from ..system import Matrices, System
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The optimal solution for ε between `start` and `stop`, as polynomials in t = (ε - centre) / scale.
+
+    The first axis of `y`, and of each panel's `Y` and `W`, runs over the powers of t, lowest first, and
+    may differ in length between them. X = Y W Yᵀ; an engine that holds X itself gives it as W, with the
+    identity as Y. All arrays are doubles, accurate to about 1e-13 on the piece.
+    """
+
+    start: float
+    stop: float
+    centre: float
+    scale: float
+    Y: Matrices
+    W: Matrices
+    y: Array
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A singular point, with the limit there of the tracked solution.
+
+    |epsilon - the true point| ≤ error. X and y, in double precision or in that of `bits`, are accurate to
+    `accuracy`; `rank_X` and `rank_S` hold their ranks in each cone. If the solution has no finite limit,
+    `bounded` is false and X and y are the last ones computed.
+    """
+
+    epsilon: fmpq
+    error: fmpq
+    X: Matrices
+    y: Array
+    rank_X: Array
+    rank_S: Array
+    accuracy: float
+    residual: float
+    bits: int
+    bounded: bool = True
+    certified: bool = False
+
+
+@dataclass(frozen=True)
+class Track:
+    """How far a solution was followed, and why no further.
+
+    The pieces run in order and without a gap from the starting point. `node` is the last solution that
+    is safely inside the stretch. The outcome is one of:
+
+    - `end`: the pieces reach the end, and nothing is singular up to and including it.
+    - `event`: the pieces reach the singular point `limit`.
+    - `stalled`: the working precision does not suffice to go on from `node`, for this `reason`.
+    - `passed`: (from `sharpen` only) there was no singular point after all; go on from `node`.
+    - `interrupted`: the deadline passed or the user pressed Ctrl-C.
+    """
+
+    outcome: Literal["end", "event", "stalled", "passed", "interrupted"]
+    node: Node
+    pieces: list[Piece] = field(default_factory=list)
+    limit: Limit | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Component:
+    """The local dimension of the complex solution set of F(·, ε) at a point; None if not established.
+
+    If it is positive, X and y are a generic point, in general complex, of a component of that dimension.
+    """
+
+    dimension: int | None
+    X: Matrices | None = None
+    y: Array | None = None
+
+
+class Engine(Protocol):
+    """The three jobs of numerical algebraic geometry. A `deadline` is a value of `time.monotonic`."""
+
+    name: str
+
+    def accepts(self, node: Node) -> bool:
+        """Whether `track` can start from this node."""
+
+    def track(self, system: System, start: Node, end: fmpq, deadline: float) -> Track:
+        """Follow `start` in double precision towards `end`, up to the first singular point.
+
+        A singular point at `end` itself, or within its own error of it, is an event.
+        """
+
+    def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
+        """Settle a track whose outcome is `event` or `stalled`, in whatever precision that takes.
+
+        An event comes back with error ≤ 10**-digits, unless the data's own noise forbids it. New pieces
+        start at `track.node` and replace the old ones from there on; with no new pieces the old ones
+        stand. The track may also come from Algorithm 2, with a structure that is not regular.
+        """
+
+    def component(self, system: System, limit: Limit) -> Component:
+        """The local dimension at a sharpened point, and a generic point of the component through it."""

@@ -1,0 +1,86 @@
+"""An optimal solution in the factored form X = Y W Yᵀ in which it is tracked."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arithmetic import Array, Real, bits_of, cast, congruence, matmul, number, spectrum, transpose
+from .system import Matrices, System
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What stays constant along a stretch of optimal solutions.
+
+    For each panel, `nullity` holds each cone's dim ker S = dim B + dim T, and `slack` its dim T.
+    `free_y` is the dimension of the dual optimal set and `free_X` that of the primal one. `free_W`
+    counts the directions within ker S that keep the constraints; it exceeds `free_X` only if T ≠ 0.
+    """
+
+    nullity: Matrices
+    slack: Matrices
+    free_y: int = 0
+    free_W: int = 0
+    free_X: int = 0
+
+    @property
+    def strictly_complementary(self) -> bool:
+        return not any(t.any() for t in self.slack)
+
+    @property
+    def regular(self) -> bool:
+        """Whether the Jacobian of F is nonsingular."""
+        return self.strictly_complementary and not (self.free_y or self.free_W)
+
+    def ranks(self, system: System) -> tuple[Array, Array]:
+        """The rank of X and of S in each cone."""
+        nullity = system.per_cone(self.nullity)
+        return nullity - system.per_cone(self.slack), system.sizes - nullity
+
+
+@dataclass(frozen=True)
+class Node:
+    """A maximally complementary solution at `epsilon`, accurate to about `error`.
+
+    The columns of Y span ker S and are nearly orthonormal. Cones of one panel differ in nullity, so Y
+    (count, n, r) and W (count, r, r) are padded with zeros after each cone's own columns.
+    """
+
+    epsilon: Real
+    Y: Matrices
+    W: Matrices
+    y: Array
+    structure: Structure
+    error: Real = 0.0
+
+    @property
+    def bits(self) -> int:
+        return bits_of(self.y)
+
+    @property
+    def X(self) -> Matrices:
+        return [matmul(matmul(Y, W), transpose(Y)) for Y, W in zip(self.Y, self.W, strict=True)]
+
+    def at(self, bits: int) -> "Node":
+        """The same numbers in another arithmetic."""
+        Y, W = ([cast(a, bits) for a in side] for side in (self.Y, self.W))
+        return replace(self, epsilon=number(self.epsilon, bits), Y=Y, W=W, y=cast(self.y, bits))
+
+
+def used_columns(counts: Array) -> Array:
+    """The mask (count, r) of the columns that are not padding."""
+    mask: Array = np.arange(counts.max()) < counts[:, None]
+    return mask
+
+
+def leading(vectors: Array, counts: Array) -> Array:
+    """The first counts[k] columns of vectors[k], padded with zeros."""
+    mask = used_columns(counts)
+    padded: Array = vectors[:, :, : mask.shape[1]] * mask[:, None, :].astype(float)
+    return padded
+
+
+def factored(epsilon: Real, X: Matrices, y: Array, S: Matrices, structure: Structure) -> Node:
+    """The node with this structure that lies nearest to an approximate solution."""
+    Y = [leading(spectrum(s - x)[1], r) for x, s, r in zip(X, S, structure.nullity, strict=True)]
+    return Node(epsilon, Y, [congruence(basis, x) for basis, x in zip(Y, X, strict=True)], y, structure)

@@ -1,0 +1,159 @@
+"""Stacks of cones of one size, and the constraint map restricted to them."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from .arithmetic import Array, double, from_flint, is_wide, matmul, to_flint, transpose, zeros
+
+_SMALL_OPERATOR = 20_000
+"""Entries below which a dense product beats the overhead of a sparse one."""
+_DENSE_FILL = 0.2
+"""The fill above which an operator is applied as a dense matrix."""
+_GATHER_COST = 40
+"""One gathered entry of a Kronecker product costs about as much as this many flops of a dense product."""
+
+
+class Operator:
+    """A sparse matrix in either arithmetic."""
+
+    def __init__(self, rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> None:
+        order = np.argsort(rows, kind="stable")
+        self.rows, self.columns, self.values, self.shape = rows[order], columns[order], values[order], shape
+        self._filled = len(values) > _DENSE_FILL * shape[0] * shape[1]
+
+    @cached_property
+    def T(self) -> "Operator":
+        return Operator(self.columns, self.rows, self.values, self.shape[::-1])
+
+    @cached_property
+    def dense(self) -> Array:
+        matrix = zeros(self.shape, self.values)
+        matrix[self.rows, self.columns] = self.values
+        return matrix
+
+    @cached_property
+    def _fast(self) -> Array:
+        if is_wide(self.values):
+            return to_flint(self.dense)  # type: ignore[no-any-return]
+        if self._filled or self.shape[0] * self.shape[1] < _SMALL_OPERATOR:
+            return self.dense
+        return scipy.sparse.csr_array((self.values, (self.rows, self.columns)), self.shape)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _runs(self) -> tuple[Array, Array]:
+        return np.unique(self.rows, return_index=True)
+
+    def __matmul__(self, x: Array) -> Array:
+        if self.values.dtype != object:
+            product: Array = self._fast @ x
+            return product
+        shape = (self.shape[0], *x.shape[1:])
+        if self._filled and x.size:
+            return from_flint(self._fast * to_flint(x.reshape(len(x), -1))).reshape(shape)
+        product = zeros(shape, self.values)
+        if len(self.values) and x.size:
+            rows, starts = self._runs
+            terms = x[self.columns] * self.values.reshape(-1, *[1] * (x.ndim - 1))
+            product[rows] = np.add.reduceat(terms, starts)
+        return product
+
+
+class Panel:
+    """`count` cones of size `n`, whose matrices are held as one array of shape (count, n, n).
+
+    The constraints touch only the entries (rows[p], columns[p]), the support. A matrix in the span of
+    the constraints is held packed, as its values there, with shape (count, support). The support of a
+    panel that is not `sparse` is every entry. `A` maps the packed values of the panel to constraints.
+    """
+
+    def __init__(self, cones: Array, n: int, support: Array, A: Operator) -> None:
+        self.cones, self.count, self.n, self.A = cones, len(cones), n, A
+        self.rows, self.columns = np.divmod(support, n)
+        self.support = len(support)
+        self.sparse = self.support < n * n
+
+    def pack(self, matrices: Array) -> Array:
+        """The values of the matrices on the support."""
+        if self.sparse:
+            return matrices[..., self.rows, self.columns]
+        return matrices.reshape(*matrices.shape[:-2], self.support)
+
+    def unpack(self, packed: Array) -> Array:
+        """The matrices that have these values on the support and zeros elsewhere."""
+        if not self.sparse:
+            return packed.reshape(*packed.shape[:-1], self.n, self.n)
+        matrices = zeros((*packed.shape[:-1], self.n, self.n), packed)
+        matrices[..., self.rows, self.columns] = packed
+        return matrices
+
+    @cached_property
+    def _row_sums(self) -> Operator:
+        ones = zeros((self.support,), self.A.values) + 1
+        return Operator(self.rows, np.arange(self.support), ones, (self.n, self.support))
+
+    def times(self, packed: Array, Y: Array) -> Array:
+        """Σ_i packed[i] · Y[i], for stacks of packed matrices and of matrices (count, n, r)."""
+        if not self.sparse:
+            return sum_of_products(packed.reshape(len(packed), self.count, self.n, self.n), Y)
+        return (self._row_sums @ np.einsum("ip,ipr->pr", packed[:, 0], Y[:, 0, self.columns]))[None]
+
+    def outer(self, P: Array, Y: Array) -> Array:
+        """Σ_i P[i] Y[i]ᵀ, packed."""
+        if not self.sparse:
+            return sum_of_products(P, transpose(Y)).reshape(self.count, self.support)
+        packed: Array = np.einsum("ipr,ipr->p", P[:, 0, self.rows], Y[:, 0, self.columns])
+        return packed[None]
+
+    def constrain(self, packed: Array) -> Array:
+        """The constraint values of each cone's matrices: (count, support, q) to (count, m, q)."""
+        if self.count == 1:
+            return (self.A @ packed[0])[None]
+        return matmul(transpose(self._stacked), packed)
+
+    @cached_property
+    def _stacked(self) -> Array:
+        return self.A.T.dense.reshape(self.count, self.support, self.A.shape[0])
+
+    def schur(self, H: Array, X: Array) -> Array:
+        """The m × m matrix of <A_i, H A_j X>, for symmetric H and X."""
+        m, n = self.A.shape[0], self.n
+        gather = 1 if is_wide(H) else _GATHER_COST
+        if self.count == 1 and self.support**2 * gather > 4 * m * n**3 / (10 if is_wide(H) else 1):
+            return self._schur_by_products(H[0], X[0])
+        kronecker = H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
+        if self.count == 1:
+            return self.A @ (self.A @ kronecker[0]).T
+        return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
+
+    def _schur_by_products(self, H: Array, X: Array) -> Array:
+        m, n = self.A.shape[0], self.n
+        result = zeros((m, m), H)
+        chunk = max(1, 2**22 // (n * n))  # bounds the temporary arrays at 32 MB each
+        for start in range(0, m, chunk):
+            chosen = (self.A.rows >= start) & (self.A.rows < start + chunk)
+            packed = zeros((min(chunk, m - start), self.support), H)
+            packed[self.A.rows[chosen] - start, self.A.columns[chosen]] = self.A.values[chosen]
+            right = matmul(self.unpack(packed).reshape(-1, n), X).reshape(-1, n, n)
+            both = matmul(transpose(right).reshape(-1, n), H).reshape(-1, n, n)
+            result[:, start : start + chunk] = self.A @ self.pack(both).T
+        return result
+
+    def norms(self, packed: Array) -> Array:
+        """A bound on the spectral norm of each of a stack of packed matrices, in double precision."""
+        magnitudes = np.abs(double(packed))
+        if self.sparse:
+            sums = [np.bincount(self.rows, one[0], self.n).max() for one in magnitudes]
+            return np.array(sums)
+        return np.asarray(self.unpack(magnitudes).sum(-1).max((-1, -2)))
+
+
+def sum_of_products(a: Array, b: Array) -> Array:
+    """Σ_i a[i] b[i] for stacks of shape (terms, count, ·, ·)."""
+    terms, count, rows, inner = a.shape
+    if a.dtype != object:
+        total: Array = np.einsum("ikab,ikbc->kac", a, b) if rows == 1 else np.add.reduce(a @ b)
+        return total
+    side_by_side = a.transpose(1, 2, 0, 3).reshape(count, rows, terms * inner)
+    return matmul(side_by_side, b.transpose(1, 0, 2, 3).reshape(count, terms * inner, b.shape[-1]))

@@ -1,0 +1,56 @@
+"""The intervals and points of a partition, with their evidence."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Interval(BaseModel):
+    """An open interval of ε on which the ranks of a maximally complementary solution are constant.
+
+    An infinite end is ±inf. `block_ranks_X` and `block_ranks_S` hold one rank for each block of the
+    problem as given. An `unresolved` interval has a `reason`, and None for everything else.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    kind: Literal["invariancy", "nonlinearity", "unresolved"]
+    lo: float
+    hi: float
+    rank_X: int | None = None
+    rank_S: int | None = None
+    block_ranks_X: tuple[int, ...] | None = None
+    block_ranks_S: tuple[int, ...] | None = None
+    unique_X: bool | None = None
+    unique_S: bool | None = None
+    strictly_complementary: bool | None = None
+    reason: str | None = None
+
+
+class Point(BaseModel):
+    """A transition point, or a singular point that does not split its interval.
+
+    The ranks are those of a maximally complementary solution. `digits` holds only verified digits of ε.
+    `error` bounds the distance from those digits' source to the true point, `residual` is that of the
+    equilibrated optimality system, and `precision` is the number of bits used. `certified` says that
+    interval arithmetic proved the enclosure. `slope_left` and `slope_right` are the one-sided
+    derivatives of the value, None on a side that is unresolved.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    kind: Literal["transition", "singular"]
+    epsilon: float
+    digits: str
+    rank_X: int
+    rank_S: int
+    block_ranks_X: tuple[int, ...]
+    block_ranks_S: tuple[int, ...]
+    value: float
+    slope_left: float | None
+    slope_right: float | None
+    local_dimension: int | None
+    error: float
+    residual: float
+    precision: int
+    certified: bool = False
