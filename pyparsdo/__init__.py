@@ -1,1 +1,50 @@
-"""Parametric semidefinite optimization."""
+"""Parametric semidefinite optimization: invariancy intervals, nonlinearity intervals, transition points."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import EngineError, InputError, ParsdoError
+
+if TYPE_CHECKING:
+    from .batch import partition_many
+    from .output.solution import Solution
+    from .partitioning import partition
+    from .problem import Problem
+    from .records import Interval, Point
+    from .result import Partition
+
+__all__ = [
+    "EngineError",
+    "InputError",
+    "Interval",
+    "ParsdoError",
+    "Partition",
+    "Point",
+    "Problem",
+    "Solution",
+    "partition",
+    "partition_many",
+]
+
+# Imported on first use, so that `pyparsdo --help` does not wait for the numerical libraries.
+_HOMES = {
+    "Interval": "records",
+    "Partition": "result",
+    "Point": "records",
+    "Problem": "problem",
+    "Solution": "output.solution",
+    "partition": "partitioning",
+    "partition_many": "batch",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

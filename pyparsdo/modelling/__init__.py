@@ -1,0 +1,1 @@
+"""From a CVXPY model to the standard form, and from its solutions back to the model."""
