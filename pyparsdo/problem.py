@@ -4,7 +4,6 @@ import math
 import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from decimal import Decimal
 from typing import Any, Self
 
@@ -50,9 +49,7 @@ def _end(end: Any, unbounded: float) -> fmpq | None:
         end = str(end)
     if isinstance(end, str) and end.strip().lstrip("+-").lower() in ("inf", "infinity"):
         if end.strip().startswith("-") != (unbounded < 0):
-            raise InputError(
-                f"The domain cannot {'start' if unbounded < 0 else 'end'} at {end}; give lo < hi."
-            )
+            raise InputError(f"The domain has {end} at the wrong end; give lo < hi.")
         return None
     return None if end is None else NumberReader()(end, "The domain")
 
@@ -173,11 +170,9 @@ class Problem(BaseModel):
         `f` and `g` are expressions to minimize, or both `Minimize` or both `Maximize` objectives.
         `Partition.pareto_front` gives the pairs (f, g) that the solutions reach.
         """
-        from .modelling.conic import weighted_model
+        from .modelling.model import weighted_model
 
-        problem = cls.from_cvxpy(*weighted_model(f, g, constraints), domain=(0, 1))
-        assert problem.recovery is not None
-        return problem.model_copy(update={"recovery": replace(problem.recovery, parameter="ε")})
+        return cls.from_cvxpy(*weighted_model(f, g, constraints), domain=(0, 1))
 
     def __repr__(self) -> str:
         data = self.data

@@ -3,12 +3,15 @@
 Nothing here imports CVXPY, so a saved result gives the user's variables without it.
 """
 
+import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..errors import InputError
 
 Array = NDArray[Any]
 
@@ -17,11 +20,12 @@ Array = NDArray[Any]
 class Variable:
     """A sparse linear map from the vector of `coordinates` to a variable, flattened by columns.
 
-    `id` is CVXPY's number for the variable, and `weights` is complex if the variable is.
+    `weights` is complex if the variable is. `id` is CVXPY's number for the variable; it means nothing
+    in another process, so it is not saved.
     """
 
     name: str
-    id: int
+    id: int | None
     shape: tuple[int, ...]
     rows: Array
     columns: Array
@@ -42,7 +46,7 @@ class Cone:
     """
 
     name: str
-    id: int
+    id: int | None
     block: int
     multiplicity: int
 
@@ -63,16 +67,16 @@ class Recovery:
         """1 and ε, followed by y in the dual casting and by the flattened blocks of X in the primal one."""
         return np.concatenate([[1.0, epsilon], *([y] if self.dual else [block.ravel() for block in X])])
 
-    def ranks(self, ranks_X: Sequence[int], ranks_S: Sequence[int]) -> list[int]:
-        """The rank of each of `cones`, given the ranks of all blocks."""
+    def ranks(self, ranks_X: Sequence[int], ranks_S: Sequence[int]) -> dict[str, int]:
+        """The rank of each of `cones` by name, given the ranks of all blocks."""
         ranks = ranks_S if self.dual else ranks_X
-        return [ranks[cone.block] // cone.multiplicity for cone in self.cones]
+        return {cone.name: ranks[cone.block] // cone.multiplicity for cone in self.cones}
 
     def to_record(self) -> dict[str, Any]:
         """A tree of plain values and arrays."""
         return vars(self) | {
-            "variables": [vars(variable) for variable in self.variables],
-            "cones": [vars(cone) for cone in self.cones],
+            "variables": [vars(variable) | {"id": None} for variable in self.variables],
+            "cones": [vars(cone) | {"id": None} for cone in self.cones],
         }
 
     @classmethod
@@ -80,3 +84,24 @@ class Recovery:
         """The inverse of `to_record`."""
         variables = tuple(Variable(**v | {"shape": tuple(v["shape"])}) for v in record["variables"])
         return cls(record["parameter"], record["dual"], variables, tuple(Cone(**c) for c in record["cones"]))
+
+
+def find(parts: Sequence[Variable | Cone], key: Any, noun: str) -> str:
+    """The name among `parts` of `key`, which is a name or an object of the CVXPY model."""
+    if isinstance(key, str):
+        name = key
+    else:
+        for part in parts:
+            if part.id is not None and part.id == getattr(key, "id", None):
+                return part.name
+        name = name_of(key) or ""
+    names = [part.name for part in parts]
+    # Namesakes were numbered, and without an id there is no telling which of them an object is.
+    if name not in names or (name is not key and f"{name}#2" in names):
+        raise InputError(f"The model has no {noun} {reprlib.repr(key)}; use one of {reprlib.repr(names)}.")
+    return name
+
+
+def name_of(part: Any) -> str | None:
+    """The name of a CVXPY variable, or the label of a constraint if it has one."""
+    return str(part.name()) if hasattr(part, "attributes") else getattr(part, "label", None)

@@ -21,7 +21,7 @@ EXACT_BITS = 20
 EXACT_INTEGERS = 2**32
 """Whole doubles below this were meant exactly."""
 
-MAX_CHARACTERS = 10_000
+MAX_CHARACTERS = 100_000
 MAX_EXPONENT = 400
 """Limits on a number spelled as text, which keep "1e999999999" from filling the memory."""
 

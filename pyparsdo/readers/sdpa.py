@@ -198,7 +198,7 @@ def _dense(body: list[_Line], m: int, blocks: list[int], number: NumberReader) -
     values = [_value(*token, number) for token in tokens]
     if len(values) != _dense_length(m, blocks):
         raise body[-1].refuse(
-            f"the {m + 1} dense matrices need {_dense_length(m, blocks)} numbers, but there are {len(values)}."
+            f"{m + 1} dense matrices need {_dense_length(m, blocks)} numbers, but there are {len(values)}."
         )
     reader = MatrixReader(blocks, number)
     F: list[Entries] = []

@@ -1,0 +1,188 @@
+"""The command line. Everything heavy is imported inside the commands, so that `--help` is immediate."""
+
+import codecs
+import io
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from .errors import InputError, ParsdoError
+
+if TYPE_CHECKING:
+    from .problem import Domain
+
+EXIT_REFUSED = 2
+EXIT_UNRESOLVED = 3
+
+_ASCII = {"ε": "eps", "μ": "mu", "×": "x", "±": "+-", "∞": "inf", "⪰": ">=", "≤": "<=", "≥": ">="}
+
+
+def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_ASCII.get(c, "?") for c in error.object[error.start : error.end]), error.end
+
+
+class _Group(click.Group):
+    """A group whose output survives a console or a pipe in a legacy code page."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        codecs.register_error("pyparsdo", _spell_in_ascii)
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="pyparsdo")
+        return super().parse_args(ctx, args)
+
+
+@contextmanager
+def _refusals() -> Iterator[None]:
+    """Turn a deliberate error into its message and exit status 2."""
+    try:
+        yield
+    except ParsdoError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(EXIT_REFUSED)
+    except MemoryError:
+        click.echo("Error: The problem is too large for this machine's memory.", err=True)
+        sys.exit(EXIT_REFUSED)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pyparsdo", message="pyparsdo %(version)s")
+def main() -> None:
+    """Find where the solution of a parametric semidefinite problem changes its structure."""
+
+
+@main.command("partition")
+@click.argument("file")
+@click.option(
+    "--direction", metavar="FILE", help="For an SDPA problem: the SDPA file of its change per unit ε."
+)
+@click.option("--domain", metavar="LO,HI", help="The range of ε. An end may be a fraction, inf or empty.")
+@click.option("--at", metavar="E1,E2,...", help="Also give the optimal value at these ε.")
+@click.option(
+    "--digits", type=click.IntRange(min=1), default=12, metavar="N", help="Digits of each point [12]."
+)
+@click.option(
+    "--engine",
+    type=click.Choice(["auto", "embedded", "julia"]),
+    default="auto",
+    help="auto is julia after setup-julia, and embedded until then.",
+)
+@click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="Leave the rest unresolved after this long."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@click.option("--plot", metavar="FILE", help="Write a figure (.png, .pdf, .svg, ...).")
+@click.option("--save", metavar="FILE", help="Write the whole result, for Partition.load.")
+@click.option("--csv", metavar="FILE", help="Write samples: at the ε of --at, or else on a grid.")
+def partition_command(
+    file: str,
+    direction: str | None,
+    domain: str | None,
+    at: str | None,
+    digits: int,
+    engine: str,
+    time_limit: float | None,
+    as_json: bool,
+    plot: str | None,
+    save: str | None,
+    csv: str | None,
+) -> None:
+    """Partition the domain of the problem in FILE, a JSON problem or an SDPA file.
+
+    Exit status: 0 if all is resolved, 2 if the input is refused, 3 if a part is unresolved.
+    """
+    from .output.export import samples
+    from .problem import Problem, parse_domain
+
+    with _refusals():
+        if time_limit is not None and not time_limit > 0:
+            raise InputError(f"--time-limit must be a positive number of seconds, not {time_limit}.")
+        _check_outputs({"--plot": plot, "--save": save, "--csv": csv}, [file, direction])
+        problem = Problem.load(file, direction)
+        ends = problem.domain if domain is None else parse_domain(_split_domain(domain))
+        places = _parse_at(at, ends)
+
+        from .partitioning import partition
+
+        result = partition(problem, ends, engine=engine, digits=digits, time_limit=time_limit)
+        for note in result.notes:
+            click.echo(f"Note: {note}", err=True)
+        values = samples(result, places)
+        if save is not None:
+            result.save(save)
+        if csv is not None:
+            result.to_csv(csv, places or None)
+        if plot is not None:
+            result.plot(plot)
+        click.echo(result.to_json(places) if as_json else "\n".join([str(result), *_value_lines(values)]))
+    if not result.resolved:
+        click.echo("Part of the domain is unresolved; the result says where and why.", err=True)
+        sys.exit(EXIT_UNRESOLVED)
+
+
+@main.command("setup-julia")
+def setup_julia_command() -> None:
+    """Download and prepare Julia and HomotopyContinuation.jl for the julia engine."""
+    from .engines.setup import setup_julia
+
+    with _refusals():
+        setup_julia(lambda line: click.echo(line, err=True))
+
+
+@main.command("doctor")
+def doctor_command() -> None:
+    """Report the versions in use and the state of each engine."""
+    from .engines.setup import doctor
+
+    with _refusals():
+        click.echo(doctor())
+
+
+def _split_domain(text: str) -> list[str | None]:
+    ends = [end.strip() or None for end in text.strip("()[] ").split(",")]
+    if len(ends) != 2:
+        raise InputError(f"--domain takes two ends, as in --domain=-1,2 or --domain=0,inf; got {text!r}.")
+    return ends
+
+
+def _parse_at(text: str | None, domain: "Domain") -> list[float]:
+    """The numbers of --at. One outside the requested domain is refused now, not after the run."""
+    from .readers.numbers import NumberReader, to_float
+
+    places = [to_float(NumberReader()(word, "--at")) for word in (text or "").split(",") if word.strip()]
+    lo = -math.inf if domain[0] is None else to_float(domain[0])
+    hi = math.inf if domain[1] is None else to_float(domain[1])
+    for place in places:
+        if not lo <= place <= hi:
+            raise InputError(f"--at asks for ε = {place}, outside the domain, which runs from {lo} to {hi}.")
+    return places
+
+
+def _check_outputs(outputs: dict[str, str | None], inputs: list[str | None]) -> None:
+    from .output.files import check_writable
+
+    taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        check_writable(path)
+        if (real := os.path.realpath(path)) in taken:
+            raise InputError(f"{option} would overwrite {path}, which is {taken[real]}; choose another path.")
+        taken[real] = f"the file of {option}"
+        if option == "--plot":
+            from .output.plot import check_figure_path
+
+            check_figure_path(path)
+
+
+def _value_lines(values: list[tuple[float, float]]) -> Iterator[str]:
+    if values:
+        yield ""
+    for epsilon, value in values:
+        yield f"value at {epsilon:.12g}: {'unresolved' if math.isnan(value) else format(value, '.12g')}"

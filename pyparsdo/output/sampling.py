@@ -1,0 +1,42 @@
+"""Where to evaluate a partition in order to draw or export it."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..problem import parse_domain
+from ..readers.numbers import to_float
+
+if TYPE_CHECKING:
+    from ..result import Partition
+
+
+def finite_window(result: "Partition", window: tuple[float, float] | None = None) -> tuple[float, float]:
+    """The part of the domain within `window`, with an infinite end cut a little beyond the last point."""
+    lo, hi = result.domain
+    start, stop = parse_domain(window)
+    lo = lo if start is None else max(lo, to_float(start))
+    hi = hi if stop is None else min(hi, to_float(stop))
+    if lo >= hi:
+        raise InputError(f"The window {window} does not overlap the domain {result.domain}.")
+    marks = [lo, hi, *(interval.hi for interval in result.intervals), *(p.epsilon for p in result.points)]
+    marks = [mark for mark in marks if math.isfinite(mark) and lo <= mark <= hi] or [0.0]
+    first, last = min(marks), max(marks)
+    margin = (last - first) / 2 or 2 * abs(last) or 1.0
+    return (lo if math.isfinite(lo) else first - margin), (hi if math.isfinite(hi) else last + margin)
+
+
+def grid(result: "Partition", samples: int, window: tuple[float, float] | None = None) -> NDArray[np.float64]:
+    """Equally spaced numbers over the window, with every point, and one inside even the narrowest interval."""
+    if samples < 2:
+        raise InputError(f"At least 2 samples are needed, not {samples}.")
+    lo, hi = finite_window(result, window)
+    even = np.linspace(lo, hi, samples)
+    marks = [point.epsilon for point in result.points]
+    for interval in result.intervals:
+        if not np.any((interval.lo < even) & (even < interval.hi)):
+            marks.append(interval.lo / 2 + interval.hi / 2)
+    return np.union1d(even, [mark for mark in marks if lo < mark < hi])

@@ -1,0 +1,115 @@
+"""A partition as a table, for the terminal and for notebooks."""
+
+import math
+from html import escape
+from typing import TYPE_CHECKING
+
+from ..records import Interval, Point
+
+if TYPE_CHECKING:
+    from ..result import Partition
+
+MAX_BLOCKS_SHOWN = 8
+"""With more blocks than this the table gives total ranks only; the records hold them all."""
+
+SHOWN_ZERO = 1e-13
+"""A value or slope this small, relative to the largest in its column, is rounding and is shown as 0."""
+
+SHADES = {"invariancy": "#4477aa", "nonlinearity": "#ee9933", "unresolved": "#888888"}
+
+
+def text(result: "Partition") -> str:
+    """Aligned columns, with a row for each interval and each point in order of ε."""
+    rows = _rows(result)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines.insert(1, "  ".join("-" * width for width in widths))
+    return "\n".join([_summary(result), "", *lines, *(f"\n{remark}" for remark in _remarks(result))])
+
+
+def html(result: "Partition") -> str:
+    """The same table with the intervals shaded, and the notes. All text is escaped."""
+
+    def line(tag: str, cells: list[str], shade: str | None) -> str:
+        style = f' style="background:{shade}26"' if shade else ""
+        content = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+        return f"<tr{style}>{content}</tr>"
+
+    header, *rows = _rows(result)
+    body = "".join(line("td", row, SHADES.get(row[1])) for row in rows)
+    remarks = "".join(f"<p>{escape(remark)}</p>" for remark in [*_remarks(result), *result.notes])
+    # These classes stop notebooks from typesetting a name that holds dollar signs.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(_summary(result))}</p>'
+        f"<table><thead>{line('th', header, None)}</thead><tbody>{body}</tbody></table>{remarks}</div>"
+    )
+
+
+def printable(name: str) -> str:
+    """A name from the user's model, without the characters that would steer a terminal or break a line."""
+    return "".join(character if character.isprintable() else " " for character in name)
+
+
+def parameter_name(result: "Partition") -> str:
+    """What the user calls ε."""
+    return printable(result.problem.recovery.parameter) if result.problem.recovery else "ε"
+
+
+def _summary(result: "Partition") -> str:
+    counts = [(len(result.intervals), "interval"), (len(result.transition_points), "transition point")]
+    if result.singular_points:
+        counts.append((len(result.singular_points), "singular point"))
+    found = ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for count, noun in counts)
+    lo, hi = result.domain
+    return f"{parameter_name(result)} from {lo:.12g} to {hi:.12g}: {found} ({result.engine} engine)"
+
+
+def _remarks(result: "Partition") -> list[str]:
+    remarks = [
+        f"Unresolved from {interval.lo:.12g} to {interval.hi:.12g}: {interval.reason}"
+        for interval in result.intervals
+        if interval.kind == "unresolved"
+    ]
+    if result.problem.recovery and result.problem.recovery.dual:
+        remarks.append("The model's constraints are the blocks of S; X holds their multipliers.")
+    return remarks
+
+
+def _rows(result: "Partition") -> list[list[str]]:
+    """The header, then each interval followed by the points inside it and at its upper end."""
+    recovery = result.problem.recovery
+    cones = [cone.name for cone in recovery.cones][:MAX_BLOCKS_SHOWN] if recovery else []
+    header = [parameter_name(result), "kind", "rank X", "rank S", *(f"rank({printable(c)})" for c in cones)]
+    numbers = [[point.value, point.slope_left, point.slope_right] for point in result.points]
+    largest_value = _largest([row[0] for row in numbers])
+    largest_slope = _largest([slope for row in numbers for slope in row[1:]])
+    scales = [largest_value, largest_slope, largest_slope]
+    if numbers:
+        header += ["value", "slope left", "slope right"]
+
+    def cells(place: str, part: Interval | Point) -> list[str]:
+        named = result.constraint_ranks(part)
+        ranks = [_ranks(part.rank_X, part.block_ranks_X), _ranks(part.rank_S, part.block_ranks_S)]
+        return [place, part.kind, *ranks, *(str(named.get(name, "")) for name in cones)]
+
+    rows = [((i.lo, 1), cells(f"({i.lo:.12g}, {i.hi:.12g})", i)) for i in result.intervals]
+    for point, row in zip(result.points, numbers, strict=True):
+        rows.append(((point.epsilon, 0), cells(point.digits, point) + list(map(_number, row, scales))))
+    rows.sort(key=lambda row: row[0])
+    return [header, *(row + [""] * (len(header) - len(row)) for _, row in rows)]
+
+
+def _ranks(total: int | None, blocks: tuple[int, ...] | None) -> str:
+    if total is None or blocks is None:
+        return ""
+    return f"{total} ({'+'.join(map(str, blocks))})" if 1 < len(blocks) <= MAX_BLOCKS_SHOWN else str(total)
+
+
+def _largest(values: list[float | None]) -> float:
+    return max((abs(value) for value in values if value is not None and math.isfinite(value)), default=0.0)
+
+
+def _number(value: float | None, scale: float) -> str:
+    if value is None:
+        return ""
+    return "0" if abs(value) <= SHOWN_ZERO * scale else f"{value:.10g}"
