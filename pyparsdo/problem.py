@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from flint import fmpq
@@ -21,6 +21,9 @@ from .readers.matrices import is_list
 from .readers.numbers import NumberReader, to_float
 from .readers.sdpa import parse_sdpa, standard_form
 from .readers.text import read_text
+
+if TYPE_CHECKING:
+    from .modelling.model import Model
 
 Domain = tuple[fmpq | None, fmpq | None]
 
@@ -155,12 +158,17 @@ class Problem(BaseModel):
         fixed at their values. A sign or bounds declared on the parameter are the default `domain`.
         The model is left as it was.
         """
+        from .modelling.model import parametric_model
+
+        return cls._from_model(parametric_model(model, parameter), domain)
+
+    @classmethod
+    def _from_model(cls, model: "Model", domain: Any = None) -> Self:
         from .modelling.casting import cast
         from .modelling.conic import conic_form
 
-        conic = conic_form(model, parameter)
-        casting = cast(conic)
-        domain = conic.domain if domain is None else domain
+        casting = cast(model, conic_form(model))
+        domain = model.domain if domain is None else domain
         return cls._from_data(casting.data, domain, casting.maximize, casting.offset, casting.recovery)
 
     @classmethod
@@ -172,7 +180,7 @@ class Problem(BaseModel):
         """
         from .modelling.model import weighted_model
 
-        return cls.from_cvxpy(*weighted_model(f, g, constraints), domain=(0, 1))
+        return cls._from_model(weighted_model(f, g, constraints))
 
     def __repr__(self) -> str:
         data = self.data

@@ -141,7 +141,7 @@ class Partition(BaseModel):
         return Solution(at, self.value(at), tuple(X), y, tuple(S), *ranks, self.problem.recovery)
 
     def constraint_ranks(self, part: Interval | Point) -> dict[str, int]:
-        """The rank of each semidefinite constraint of a CVXPY model, by name, on an interval or at a point."""
+        """The rank of each semidefinite constraint of a CVXPY model on an interval or at a point."""
         recovery = self.problem.recovery
         if recovery is None or part.block_ranks_X is None or part.block_ranks_S is None:
             return {}

@@ -30,7 +30,7 @@ def finite_window(result: "Partition", window: tuple[float, float] | None = None
 
 
 def grid(result: "Partition", samples: int, window: tuple[float, float] | None = None) -> NDArray[np.float64]:
-    """Equally spaced numbers over the window, with every point, and one inside even the narrowest interval."""
+    """Equally spaced numbers over the window, with every point, and one inside each narrow interval."""
     if samples < 2:
         raise InputError(f"At least 2 samples are needed, not {samples}.")
     lo, hi = finite_window(result, window)
