@@ -1,0 +1,70 @@
+"""Two-sided bounds on the value of a problem without a parameter."""
+
+from collections.abc import Iterator
+
+from flint import fmpq
+
+from ..arithmetic import DOUBLE, exact, precision, roundoff, size
+from ..interior_point import Iterate, central_path
+from ..system import System, inner
+from .alternative import WIDE, affordable
+from .chain import Chain
+from .rational import NOISE_MARGIN
+
+_GAP = {DOUBLE: 1e-11, WIDE: 1e-22}
+"""The relative width of the bounds at which a solve stops, in each precision."""
+_RESTART = 1e-7
+"""The least relative width of a point in doubles from which the solve goes on in multiple precision."""
+_FEASIBLE = 1e-7
+"""The largest relative residual at which an iterate's error is estimated to first order."""
+_SAFETY = 10
+"""The factor on that estimate, which uses the iterate in the place of the optimal solution."""
+_PATIENCE = 4
+
+
+def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
+    """Yield ever closer bounds on the value of the chain's first problem.
+
+    Both sides of its current problem must have interior points. An iterate is feasible for data that
+    differ by its residuals, so the bounds are its two objective values, widened by the effect of those
+    residuals and of the noise on the value.
+    """
+    data, start = chain.data, None
+    narrowest = float("inf")
+    for bits in (DOUBLE, WIDE) if affordable(data) else (DOUBLE,):
+        system, waited = System(data, bits), 0
+        points = central_path(system, 0, start)
+        while waited < _PATIENCE:
+            # The precision is global, so it must not stay set while the caller runs.
+            with precision(bits):
+                point = next(points, None)
+                if point is None:
+                    break
+                bounds = _bounds(system, point)
+            if bounds is None:
+                continue
+            lower, upper, blur = bounds
+            width = float(upper - lower) / max(1.0, abs(float(lower)))
+            if bits == DOUBLE and width > _RESTART:
+                start = point
+            waited += 1
+            if width < narrowest:
+                narrowest, waited = width, 0
+                yield chain.scale * (lower - blur) + chain.offset, chain.scale * (upper + blur) + chain.offset
+            elif bits == WIDE and width > _GAP[DOUBLE]:
+                waited = 0
+            if upper - lower < blur:
+                return
+            if width < _GAP[bits]:
+                break
+
+
+def _bounds(system: System, point: Iterate) -> tuple[fmpq, fmpq, fmpq] | None:
+    """The bounds that a nearly feasible iterate gives, and the amount by which noise widens them."""
+    largest = 1 + size(point.y, *point.X, *point.S)
+    if not point.infeasibility < _FEASIBLE:
+        return None
+    mass = 1 + abs(point.y).sum() + sum(abs(x).sum() for x in point.X)
+    error = exact(_SAFETY * mass * (point.infeasibility + roundoff(point.y) * largest))
+    lower, upper = sorted([exact(inner([system.b], [point.y]) + 0 * mass), exact(inner(system.C, point.X))])
+    return lower - error, upper + error, exact(NOISE_MARGIN * system.noise * float(mass * largest))

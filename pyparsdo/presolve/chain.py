@@ -1,0 +1,94 @@
+"""A problem on its way through presolve, with the stages that lead back."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from flint import fmpq
+
+from ..data import Data
+from .flat import Layout, Rounded
+from .rational import ONE, ZERO, Weights, add, combine, dot, sparse
+from .span import Span
+from .stages import Recombination, Stage
+
+
+class Chain:
+    """The current `data`. The first problem's value is scale · (its value) + offset + slope · ε."""
+
+    def __init__(self, data: Data) -> None:
+        self.data = data
+        self.stages: list[Stage] = []
+        self.notes: list[str] = []
+        self.scale, self.offset, self.slope = ONE, ZERO, ZERO
+        self.layout = Layout(data.cones)
+        self._span: Span | None = None
+
+    @property
+    def span(self) -> Span:
+        """The span of the current constraints."""
+        if self._span is None:
+            self._span = Span(self.data.A, self.layout)
+        return self._span
+
+    def rounded(self) -> Rounded:
+        """The current problem in doubles."""
+        A = self._span.A if self._span else self.layout.operator(self.data.A)
+        return Rounded.of(self.data, self.layout, A)
+
+    def push(self, data: Data, stage: Stage | None = None) -> None:
+        """Go on to `data`, from which `stage` leads back; no stage if the solutions are the same."""
+        if data.blocks != self.data.blocks:
+            self.layout, self._span = Layout(data.cones), None
+        if data.A is not self.data.A:
+            self._span = None
+        self.data = data
+        if stage is not None:
+            self.stages.append(stage)
+
+    def amend(self, noise: float) -> None:
+        """Raise the noise of the current data to at least `noise`."""
+        if noise > self.data.noise:
+            self.push(replace(self.data, noise=noise))
+
+    def recombine(self, combinations: Sequence[Weights] | None, shifts: Sequence[Weights] = ({}, {})) -> None:
+        """Replace the constraints by combinations of them, and take two others out of C and C_bar.
+
+        With `combinations` None the constraints stay.
+        """
+        data, m = self.data, len(self.data.A)
+        self.offset += self.scale * dot(shifts[0], data.b)
+        self.slope += self.scale * (dot(shifts[0], data.b_bar) + dot(shifts[1], data.b))
+        C, C_bar = (
+            add(c, -ONE, combine(w, data.A)) for c, w in zip((data.C, data.C_bar), shifts, strict=True)
+        )
+        if combinations is None:
+            combinations = [{k: ONE} for k in range(m)]
+        else:
+            data = recombined(data, combinations)
+        self.push(replace(data, C=C, C_bar=C_bar), Recombination(sparse(combinations, m), sparse(shifts, m)))
+
+
+def recombined(data: Data, combinations: Sequence[Weights]) -> Data:
+    """The problem whose constraints are these combinations of the constraints of `data`."""
+    return replace(
+        data,
+        A=tuple(combine(weights, data.A) for weights in combinations),
+        b=tuple(dot(weights, data.b) for weights in combinations),
+        b_bar=tuple(dot(weights, data.b_bar) for weights in combinations),
+    )
+
+
+def blocks_of(cones: Sequence[int]) -> tuple[int, ...]:
+    """The blocks with these cones, in which each run of scalars is one diagonal block."""
+    blocks: list[int] = []
+    for n in cones:
+        if n == 1 and blocks and blocks[-1] < 0:
+            blocks[-1] -= 1
+        else:
+            blocks.append(n if n > 1 else -1)
+    return tuple(blocks)
+
+
+def zeros(count: int) -> tuple[fmpq, ...]:
+    """A right-hand side of zeros."""
+    return (ZERO,) * count

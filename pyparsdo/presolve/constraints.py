@@ -1,0 +1,90 @@
+"""Make the constraints independent and well conditioned, and the objective far from their span."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arithmetic import double
+from .chain import Chain
+from .rational import NOISE_MARGIN, Weights, dot, largest, times, unit
+from .refusals import infeasible, single_point
+from .scaling import equilibrate
+from .span import Relations, relations
+
+_NAMED = 8
+"""The most constraints that a message lists."""
+
+
+def balance(chain: Chain, given: bool = False) -> None:
+    """Equilibrate, drop dependent constraints and shrink the objective. The cones stay as they are.
+
+    `given` says that the constraints are the user's, so that notes and refusals can name them.
+    """
+    equilibrate(chain)
+    before = chain.data
+    found = relations(chain.span, before.noise)
+    recombined = bool(chain.span.suspects)
+    if recombined:
+        drop_dependent(chain, found, given)
+    if shrink_objective(chain) or recombined:
+        equilibrate(chain)
+        # A second change of variables can bring constraints close together again.
+        if chain.span.suspects:
+            drop_dependent(chain, relations(chain.span, chain.data.noise))
+            equilibrate(chain, variables=False)
+
+
+def drop_dependent(chain: Chain, found: Relations, given: bool = False) -> None:
+    """Go on to the independent combinations. Raises InputError if b breaks a relation of the A_i."""
+    data = chain.data
+    errors = [0.0, 0.0]
+    if data.noise:
+        # The error of a relation acts on X, which is at least as large as the solution of least norm.
+        for k, side in enumerate((data.b, data.b_bar)):
+            least = found.span.least_norm(double([dot(weights, side) for weights in found.independent]))
+            errors[k] = NOISE_MARGIN * data.noise * max(float(np.linalg.norm(least)), float(largest(side)))
+    for weights in found.vanishing.values():
+        bulk = chain.span.bulk(weights)
+        constant, slope = dot(weights, data.b), dot(weights, data.b_bar)
+        if abs(slope) > 0 and abs(float(slope)) >= errors[1] * bulk:
+            raise single_point(True, -constant / slope)
+        if abs(constant) > 0 and abs(float(constant)) >= errors[0] * bulk:
+            which = (
+                f"the constraints with the indices {_listed(list(weights))}" if given else "the constraints"
+            )
+            raise infeasible(True, cause=f"{which} are inconsistent")
+    if given and found.vanishing:
+        chain.notes.append(
+            f"Dropped {len(found.vanishing)} of the {len(data.A)} constraints as linearly dependent on the "
+            f"others{' within the rounding error' if data.noise else ''}: "
+            f"index {_listed(list(found.vanishing))}."
+        )
+    chain.recombine(found.independent)
+    chain.amend(data.noise * found.magnification)
+
+
+def shrink_objective(chain: Chain) -> bool:
+    """Take out of C, and of C_bar, a part in the span of the A_i that dominates it. True if there was one."""
+    data, span = chain.data, chain.span
+    shifts: list[Weights] = [{}, {}]
+    vanished, noise = [False, False], data.noise
+    for k, objective in enumerate((data.C, data.C_bar)):
+        if span.dominates(objective):
+            scale = unit(largest(objective.values()))
+            weights, rest = span.remainder(times(scale, objective), data.noise)
+            shifts[k], vanished[k] = times(1 / scale, weights), not rest
+            if rest and noise:
+                noise = max(
+                    noise, data.noise * float(largest(objective.values()) * scale / largest(rest.values()))
+                )
+    if not any(shifts):
+        return False
+    chain.recombine(None, shifts)
+    C, C_bar = ({} if gone else c for gone, c in zip(vanished, (chain.data.C, chain.data.C_bar), strict=True))
+    chain.push(replace(chain.data, C=C, C_bar=C_bar, noise=noise))
+    return True
+
+
+def _listed(indices: list[int]) -> str:
+    names = [str(k) for k in sorted(indices)]
+    return ", ".join(names[:_NAMED] + ["..."] * (len(names) > _NAMED)) + " (counted from 0)"

@@ -1,0 +1,158 @@
+"""Block-diagonal matrices in doubles as flat vectors: the cones one after another, each row by row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from ..arithmetic import Array, double
+from ..data import Data, Entries
+
+
+def triplets(matrices: Sequence[Entries]) -> tuple[Array, Array, Array, Array]:
+    """For each entry of an upper triangle: its matrix, its row, its column and its value."""
+    counts = [len(entries) for entries in matrices]
+    total = sum(counts)
+    keys = np.fromiter(chain.from_iterable(chain.from_iterable(matrices)), np.int64, 2 * total)
+    values = np.fromiter(map(float, chain.from_iterable(a.values() for a in matrices)), float, total)
+    return np.repeat(np.arange(len(counts)), counts), keys[::2], keys[1::2], values
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """A `height` × `width` matrix, as the list of its nonzero entries."""
+
+    rows: Array
+    columns: Array
+    values: Array
+    height: int
+    width: int
+
+    def apply(self, x: Array) -> Array:
+        """The product with a vector."""
+        return double(np.bincount(self.rows, self.values * x[self.columns], self.height))
+
+    def adjoint(self, y: Array) -> Array:
+        """The product of the transpose with a vector."""
+        return double(np.bincount(self.columns, self.values * y[self.rows], self.width))
+
+    def submatrix(self, columns: Array) -> Array:
+        """The given distinct columns, as a dense matrix."""
+        place = np.full(self.width, -1)
+        place[columns] = np.arange(len(columns))
+        inside = place[self.columns] >= 0
+        matrix = np.zeros((self.height, len(columns)))
+        matrix[self.rows[inside], place[self.columns[inside]]] = self.values[inside]
+        return matrix
+
+
+class Layout:
+    """Where the entries of a matrix with these cones lie in its flat vector."""
+
+    def __init__(self, cones: Sequence[int] | Array) -> None:
+        self.cones = np.asarray(cones, dtype=np.int64)
+        areas = self.cones**2
+        self.starts, self.offsets = np.cumsum(self.cones) - self.cones, np.cumsum(areas) - areas
+        self.n, self.size = int(self.cones.sum()), int(areas.sum())
+        self.cone_of = np.repeat(np.arange(len(self.cones)), self.cones)
+        start = self.starts[self.cone_of]
+        within = np.arange(self.n) - start
+        self._base = self.offsets[self.cone_of] + within * self.cones[self.cone_of] - start
+        self.diagonal = self._base + np.arange(self.n)
+
+    def position(self, i: Array, j: Array) -> Array:
+        """The flat positions of the entries (i, j), which must lie inside cones."""
+        return np.asarray(self._base[i] + j)
+
+    @cached_property
+    def indices(self) -> tuple[Array, Array]:
+        """The row and the column of each flat position."""
+        i = np.repeat(np.arange(self.n), self.cones[self.cone_of])
+        return i, np.arange(self.size) - self._base[i]
+
+    def operator(self, matrices: Sequence[Entries]) -> Sparse:
+        """The matrix whose rows are the flat vectors of these symmetric matrices."""
+        which, i, j, values = triplets(matrices)
+        off = i != j
+        return Sparse(
+            np.concatenate([which, which[off]]),
+            np.concatenate([self.position(i, j), self.position(j[off], i[off])]),
+            np.concatenate([values, values[off]]),
+            len(matrices),
+            self.size,
+        )
+
+    def flatten(self, entries: Entries) -> Array:
+        """The flat vector of one symmetric matrix."""
+        _, i, j, values = triplets([entries])
+        flat = np.zeros(self.size)
+        flat[self.position(i, j)] = flat[self.position(j, i)] = values
+        return flat
+
+    def identity(self) -> Array:
+        """The flat vector of the identity."""
+        flat = np.zeros(self.size)
+        flat[self.diagonal] = 1
+        return flat
+
+    def matrix(self, flat: Array, cone: int) -> Array:
+        """A view of one cone's matrix."""
+        n, offset = self.cones[cone], self.offsets[cone]
+        return flat[offset : offset + n * n].reshape(n, n)
+
+    def matrices(self, flat: Array) -> list[Array]:
+        """A view of each cone's matrix."""
+        places = zip(self.offsets.tolist(), self.cones.tolist(), strict=True)
+        return [flat[offset : offset + n * n].reshape(n, n) for offset, n in places]
+
+    @cached_property
+    def stacks(self) -> list[Array]:
+        """For each size of cone, the flat positions of all cones of that size, shaped (count, n, n)."""
+        return [
+            self.offsets[self.cones == n][:, None, None] + np.arange(n * n).reshape(n, n)
+            for n in sorted(set(self.cones.tolist()))
+        ]
+
+    def exceeds(self, flat: Array, margin: float) -> bool:
+        """Whether every eigenvalue of the matrix is above `margin`."""
+        if not (flat[self.diagonal] > margin).all():
+            return False
+        try:
+            for stack in self.stacks:
+                if stack.shape[1] > 1:
+                    np.linalg.cholesky(flat[stack] - margin * np.eye(stack.shape[1]))
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+
+def join(matrices: Sequence[Array]) -> Array:
+    """The flat vector of one matrix for each cone."""
+    return double(np.concatenate(matrices, axis=None)) if len(matrices) else np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """A problem in doubles. The two rows of `objective` are C and C_bar."""
+
+    cones: Array
+    A: Sparse
+    b: Array
+    b_bar: Array
+    objective: Sparse
+
+    @classmethod
+    def of(cls, data: Data, layout: Layout, A: Sparse) -> "Rounded":
+        """`data` in doubles, given its layout and its constraint matrix."""
+        objective = layout.operator([data.C, data.C_bar])
+        return cls(layout.cones, A, double(data.b), double(data.b_bar), objective)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.cones)
+
+    def slack(self, epsilon: float, y: Array) -> Array:
+        """S = C + ε C_bar - Σ y_i A_i."""
+        return np.asarray(self.objective.adjoint(np.array([1.0, epsilon])) - self.A.adjoint(y))

@@ -1,0 +1,113 @@
+"""Exact arithmetic on sparse matrices and vectors held as dictionaries."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from flint import fmpq
+
+from ..data import Entries
+from .flat import Sparse
+
+Key = TypeVar("Key")
+Weights = dict[int, fmpq]
+"""The nonzero entries of a vector, such as the coefficients of a combination of constraints."""
+
+ZERO, ONE = fmpq(0), fmpq(1)
+ROUNDOFF = 2.0**-53
+NOISE_MARGIN = 8.0
+"""A quantity counts as zero if it is below this multiple of the error that the data's noise gives it."""
+
+
+def combine(weights: Weights, items: Sequence[dict[Key, fmpq]]) -> dict[Key, fmpq]:
+    """Σ weights[k] · items[k]."""
+    total: dict[Key, fmpq] = {}
+    for k, weight in weights.items():
+        if weight == 1 and not total:
+            total = dict(items[k])
+            continue
+        for key, value in items[k].items():
+            total[key] = total.get(key, ZERO) + weight * value
+    return {key: value for key, value in total.items() if value}
+
+
+def add(a: dict[Key, fmpq], factor: fmpq, b: dict[Key, fmpq]) -> dict[Key, fmpq]:
+    """a + factor · b."""
+    return combine({0: ONE, 1: factor}, [a, b]) if factor and b else a
+
+
+def times(factor: fmpq, a: dict[Key, fmpq]) -> dict[Key, fmpq]:
+    """factor · a, for a nonzero factor."""
+    return a if factor == 1 else {key: factor * value for key, value in a.items()}
+
+
+def dot(weights: Weights, vector: Sequence[fmpq]) -> fmpq:
+    """Σ weights[k] · vector[k]."""
+    return sum((weight * vector[k] for k, weight in weights.items()), ZERO)
+
+
+def largest(values: Iterable[fmpq]) -> fmpq:
+    """The largest magnitude; 0 if there are no values."""
+    return max(map(abs, values), default=ZERO)
+
+
+def unit(size: fmpq) -> fmpq:
+    """The power of two that takes the magnitude `size` into [1, 2); 1 for 0."""
+    if not size:
+        return ONE
+    factor = fmpq(2) ** int(size.q.bit_length() - size.p.bit_length())
+    return factor if factor * size >= 1 else 2 * factor
+
+
+def simplest(x: float, tolerance: float) -> fmpq:
+    """The first convergent of the continued fraction of x that lies within `tolerance` of it."""
+    top, bottom = x.as_integer_ratio()
+    p, q, p_before, q_before = 1, 0, 0, 1
+    while True:
+        whole, rest = divmod(top, bottom)
+        p, q, p_before, q_before = whole * p + p_before, whole * q + q_before, p, q
+        if not rest or math.fabs(p / q - x) <= tolerance:
+            return fmpq(p, q)
+        top, bottom = bottom, rest
+
+
+def congruent(entries: Entries, shear: Mapping[int, Weights]) -> Entries:
+    """Tᵀ M T for T = I + shear, where `shear` holds the nonzero rows."""
+    if not any(i in shear or j in shear for i, j in entries):
+        return entries
+    full = {**entries, **{(j, i): value for (i, j), value in entries.items()}}
+    right = dict(full)
+    for (i, j), value in full.items():
+        for k, weight in shear.get(j, {}).items():
+            right[i, k] = right.get((i, k), ZERO) + value * weight
+    both = {(i, j): value for (i, j), value in right.items() if i <= j}
+    for (i, j), value in right.items():
+        for k, weight in shear.get(i, {}).items():
+            if k <= j:
+                both[k, j] = both.get((k, j), ZERO) + value * weight
+    return {key: value for key, value in both.items() if value}
+
+
+def renumbered(entries: Entries, place: Sequence[int]) -> Entries:
+    """The entries moved to (place[i], place[j]), without those whose place is negative.
+
+    `place` must keep the order of the indices of each entry.
+    """
+    return {(place[i], place[j]): v for (i, j), v in entries.items() if place[i] >= 0 and place[j] >= 0}
+
+
+def pruned(a: dict[Key, fmpq], tolerance: float) -> dict[Key, fmpq]:
+    """`a` without the entries of magnitude up to `tolerance`."""
+    return {key: value for key, value in a.items() if abs(float(value)) > tolerance} if tolerance else a
+
+
+def sparse(rows: Sequence[Mapping[int, Any]], width: int) -> Sparse:
+    """The matrix with these rows, in doubles."""
+    return Sparse(
+        np.repeat(np.arange(len(rows)), [len(row) for row in rows]),
+        np.array([k for row in rows for k in row], dtype=np.int64),
+        np.array([float(value) for row in rows for value in row.values()]),
+        len(rows),
+        width,
+    )

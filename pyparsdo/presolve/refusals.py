@@ -1,0 +1,41 @@
+"""The reasons for which presolve refuses a problem. Each is raised only on a checked certificate."""
+
+from flint import fmpq
+
+from ..errors import InputError
+
+_OTHER_SIDE = "A model that is the dual of the standard form, as an SDPA file is, is then"
+
+
+class PrimalInfeasible(InputError):
+    """No X satisfies the constraints."""
+
+
+class DualInfeasible(InputError):
+    """No y makes S semidefinite."""
+
+
+def infeasible(primal: bool, where: str = "for every ε", cause: str = "", remedy: str = "") -> InputError:
+    """The refusal of a problem whose primal, or else whose dual, has no feasible point."""
+    if primal:
+        return PrimalInfeasible(
+            f"the standard form is infeasible {where}: {cause or 'no X ⪰ 0 satisfies <A_i, X> = b_i'}. "
+            f"{_OTHER_SIDE} unbounded, or infeasible too. "
+            f"{remedy or 'Check the signs and the right-hand sides of the constraints'}."
+        )
+    return DualInfeasible(
+        f"the standard form is unbounded {where}, unless it is infeasible: no y makes "
+        f"C + ε C_bar - Σ y_i A_i semidefinite. {_OTHER_SIDE} infeasible. "
+        f"{remedy or 'Check the sign of the objective, and look for a missing constraint'}."
+    )
+
+
+def single_point(primal: bool, epsilon: fmpq, remedy: str = "", error: fmpq | None = None) -> InputError:
+    """The refusal of a problem whose primal, or else whose dual, is feasible for at most one ε."""
+    within = f" (to within {float(error):.1e})" if error else ""
+    return InputError(
+        f"the value can be finite only at the single point ε = {float(epsilon):.12g}{within}, so there is "
+        f"no interval to partition: elsewhere the standard form is "
+        f"{'infeasible' if primal else 'unbounded, or infeasible'}. "
+        f"{remedy or 'Check the direction in which ε moves the data, or solve the problem at that ε alone'}."
+    )
