@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arithmetic import double
-from .chain import Chain
-from .rational import NOISE_MARGIN, Weights, dot, largest, times, unit
+from ..arithmetic import Array, double
+from .chain import Chain, recombined
+from .rational import NOISE_MARGIN, ONE, Weights, dot, largest, times, unit
 from .refusals import infeasible, single_point
-from .scaling import equilibrate
+from .scaling import equilibrate, unevenness, variable_scales
 from .span import Relations, relations
 
+_FEW = 32
+"""More nearly dependent constraints than this, among uneven variables, are put down to the variables."""
 _NAMED = 8
 """The most constraints that a message lists."""
 
@@ -20,18 +22,39 @@ def balance(chain: Chain, given: bool = False) -> None:
 
     `given` says that the constraints are the user's, so that notes and refusals can name them.
     """
-    equilibrate(chain)
-    before = chain.data
-    found = relations(chain.span, before.noise)
-    recombined = bool(chain.span.suspects)
-    if recombined:
-        drop_dependent(chain, found, given)
-    if shrink_objective(chain) or recombined:
-        equilibrate(chain)
+    exponents = variable_scales(chain.data)
+    if exponents.any() and _separate_instead(chain, exponents):
+        exponents = variable_scales(chain.data)
+    equilibrate(chain, exponents)
+    dependent = bool(chain.span.suspects)
+    if dependent:
+        drop_dependent(chain, relations(chain.span, chain.data.noise), given)
+    if shrink_objective(chain) or dependent:
+        equilibrate(chain, variable_scales(chain.data))
         # A second change of variables can bring constraints close together again.
         if chain.span.suspects:
             drop_dependent(chain, relations(chain.span, chain.data.noise))
-            equilibrate(chain, variables=False)
+            equilibrate(chain)
+
+
+def _separate_instead(chain: Chain, exponents: Array) -> bool:
+    """Separate nearly dependent constraints if that evens out the data as well as the congruence does.
+
+    In x₁ = 1 and x₁ + δx₂ = 1 + δ, the small coefficient looks like a unit of x₂, but is not one.
+    """
+    equilibrate(chain)
+    data, span = chain.data, chain.span
+    if not 0 < len(span.suspects) <= _FEW:
+        return False
+    found = relations(span, data.noise)
+    separated = [k for k in span.suspects if k not in found.vanishing]
+    replaced = dict(zip(separated, found.independent[len(span.basis) :], strict=True))
+    rows = [replaced.get(k, {k: ONE}) for k in range(len(data.A))]
+    if not replaced or unevenness(recombined(data, rows), 0 * exponents) > unevenness(data, exponents):
+        return False
+    chain.recombine(rows)
+    chain.amend(data.noise * found.magnification)
+    return True
 
 
 def drop_dependent(chain: Chain, found: Relations, given: bool = False) -> None:

@@ -18,6 +18,9 @@ _RANK_CUTS = (1e-4, 1e-2, 1e-7, 1e-10)
 """The fractions of a certificate's largest eigenvalue below which the others are tried as zeros."""
 _TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-10, 1e-13)
 """The distances within which the entries of a face's basis are tried as simple fractions."""
+_PLAIN = 32
+"""The largest denominator of a face that is accepted for rounded data without Newton's method. A face
+that is off by the square root of the noise can pass the verification, so it must be no coincidence."""
 _DEFINITE = 1e-9
 """The least relative eigenvalue of a certificate, well above the error of a projection in doubles."""
 
@@ -60,14 +63,17 @@ def _candidates(
     for cut in _RANK_CUTS:
         kept, tail = _echelon(layout, certificate, cut)
         for tolerance in _TOLERANCES:
-            yield certificate, kept, _rational(tail, tolerance, simple=True), question.noise
+            fractions = _rational(tail, tolerance, simple=True)
+            if not question.noise or all(x.q <= _PLAIN for row in fractions.values() for x in row.values()):
+                yield certificate, kept, fractions, question.noise
     if polished := polish(layout, layout.operator(question.A), found.kernel, found.span, question.noise):
         certificate, error = polished.span if primal else polished.kernel, polished.error
         kept, tail = _echelon(layout, certificate, polished.cut)
-        for tolerance in _TOLERANCES:
-            yield certificate, kept, _rational(tail, tolerance, simple=True), question.noise
         if question.noise:
             yield certificate, kept, _rational(tail, error, simple=False), error
+        else:
+            for tolerance in _TOLERANCES:
+                yield certificate, kept, _rational(tail, tolerance, simple=True), 0.0
 
 
 def _echelon(layout: Layout, certificate: Array, cut: float) -> tuple[Array, dict[int, dict[int, float]]]:

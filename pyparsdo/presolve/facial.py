@@ -152,7 +152,7 @@ def _account_for_shrinking(chain: Chain, before: Data) -> None:
     C = cleaned(data.C, largest(before.C.values()))
     C_bar = cleaned(data.C_bar, largest(before.C_bar.values()))
     sides = [
-        cleaned(dict(enumerate(new)), largest(old))
+        cleaned({k: value for k, value in enumerate(new) if value}, largest(old))
         for new, old in ((data.b, before.b), (data.b_bar, before.b_bar))
     ]
     b, b_bar = (tuple(side.get(k, ZERO) for k in range(len(A))) for side in sides)

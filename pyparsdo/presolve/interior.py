@@ -100,7 +100,7 @@ def homogenized(data: Data, primal: bool) -> Data:
     """
     chain = Chain(with_free_parameter(data, primal))
     if data.moves_b if primal else data.C_bar:
-        equilibrate(chain, variables=False)
+        equilibrate(chain)
         if chain.span.suspects:
             drop_dependent(chain, relations(chain.span, chain.data.noise))
     if not primal and chain.data.C:

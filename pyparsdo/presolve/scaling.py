@@ -23,14 +23,26 @@ _FIT_TOLERANCE = 1e-3
 _FIT_STEPS = 300
 
 
-def equilibrate(chain: Chain, variables: bool = True) -> None:
+def variable_scales(data: Data) -> Array:
+    """The exponents of a diagonal congruence that evens out the variables; zeros if they are even."""
+    n = sum(data.cones)
+    return _Pattern(data, n).exponents() if n else np.zeros(0, np.int64)
+
+
+def unevenness(data: Data, exponents: Array) -> float:
+    """The bits by which variables and entries of b fall short of the largest, after this congruence."""
+    return _Pattern(data, len(exponents)).unevenness(np.append(exponents, [0, 0]))
+
+
+def equilibrate(chain: Chain, exponents: Array | None = None) -> None:
     """Scale the problem so that the largest entry of each A_i, of b and of C lies in [1, 2).
 
-    With `variables`, a diagonal congruence first evens out the sizes of the variables, if they are
-    uneven. C_bar stands in for C, and b_bar for b, where these are zero.
+    The congruence with diag(2**exponents) comes first. C_bar stands in for C, and b_bar for b, where
+    these are zero.
     """
-    data, n = chain.data, chain.layout.n
-    exponents = _Pattern(data, n).exponents() if variables and n else np.zeros(n, np.int64)
+    data = chain.data
+    if exponents is None:
+        exponents = np.zeros(chain.layout.n, np.int64)
     A, C, C_bar = data.A, data.C, data.C_bar
     if exponents.any():
         factors = [fmpq(2) ** k for k in exponents.tolist()]
@@ -87,7 +99,7 @@ class _Pattern:
         unit from one that is merely small, so the given units stay unless a fit improves on them.
         """
         best = np.zeros(self.n + 2)
-        least = self._unevenness(best)
+        least = self.unevenness(best)
         if not least:
             return np.zeros(self.n, np.int64)
         counts = np.bincount(self.row)[self.row]
@@ -98,10 +110,10 @@ class _Pattern:
             # A common factor is free; this one puts the exponents nearest to integers.
             phase = np.angle(np.exp(2j * np.pi * fitted[: self.n]).sum()) / (2 * np.pi)
             candidate = np.round(fitted - phase)
-            unevenness = self._unevenness(candidate)
-            if unevenness < least - 1:
-                best, least = candidate, unevenness
-            elif unevenness > least - 1 and best.any():
+            left = self.unevenness(candidate)
+            if left < least - 1:
+                best, least = candidate, left
+            elif best.any():
                 break
             if not least:
                 break
@@ -110,8 +122,7 @@ class _Pattern:
             trust = 1 / (1 + (gaps / _HARMLESS) ** 4)
         return np.asarray(best[: self.n] - np.round(np.median(best[: self.n])), np.int64)
 
-    def _unevenness(self, exponents: Array) -> float:
-        """The bits by which variables and entries of b fall short of the largest, once rows are scaled."""
+    def unevenness(self, exponents: Array) -> float:
         sizes = self.logs + exponents[self.i] + exponents[self.j]
         matrix = ~self.in_b
         sizes = sizes - _maxima(self.row[matrix], sizes[matrix], self.m + 2)[self.row]
