@@ -99,7 +99,7 @@ class Partition(BaseModel):
         return all(interval.kind != "unresolved" for interval in self.intervals)
 
     @overload
-    def value(self, epsilon: float) -> float: ...  # type: ignore[overload-overlap]
+    def value(self, epsilon: float) -> float: ...
     @overload
     def value(self, epsilon: ArrayLike) -> Floats: ...
     def value(self, epsilon: ArrayLike) -> float | Floats:
@@ -112,7 +112,7 @@ class Partition(BaseModel):
         return _shaped(_user_value(self.problem, flat, self._path.value(flat)), at)
 
     @overload
-    def slope(self, epsilon: float, side: Side = "right") -> float: ...  # type: ignore[overload-overlap]
+    def slope(self, epsilon: float, side: Side = "right") -> float: ...
     @overload
     def slope(self, epsilon: ArrayLike, side: Side = "right") -> Floats: ...
     def slope(self, epsilon: ArrayLike, side: Side = "right") -> float | Floats:

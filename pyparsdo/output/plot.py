@@ -90,7 +90,7 @@ def _draw(figure: Figure, result: "Partition", lo: float, hi: float) -> Figure:
         _frame(panel, label, from_zero=panel is not panels[0])
     for point in result.points:
         if lo <= point.epsilon <= hi:
-            mark = _MARKS[point.kind] | {"color": _INK, "markersize": 5, "linewidth": 0.7}
+            mark: dict[str, Any] = _MARKS[point.kind] | {"color": _INK, "markersize": 5, "linewidth": 0.7}
             legend[f"{point.kind} point"] = Line2D([], [], **mark)
             panels[0].plot(point.epsilon, point.value, zorder=3, **mark)
             for panel in panels:
