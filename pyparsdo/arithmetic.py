@@ -49,7 +49,7 @@ def is_wide(a: Array) -> bool:
 
 def bits_of(a: Array) -> int:
     """The working precision of `a`."""
-    return int(ctx.prec) if is_wide(a) else DOUBLE
+    return max(int(ctx.prec), DOUBLE + 1) if is_wide(a) else DOUBLE
 
 
 def roundoff(a: Array) -> Real:
@@ -204,6 +204,13 @@ def solver(a: Array) -> Callable[[Array], Array]:
     if failed or not np.isfinite(factors.diagonal()).all():
         raise NumericalError("a matrix is singular at the working precision")
     return lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0] if rhs.size else rhs
+
+
+def definite_solver(a: Array) -> Callable[[Array], Array]:
+    """`solver` for a semidefinite matrix: balanced, and lifted by a rounding error so that it is definite."""
+    scale = like(1 / np.sqrt(like(np.abs(a.diagonal()) + roundoff(a) ** 4, a)), a)
+    solve = solver(symmetric(a) * scale * scale[:, None] + np.eye(len(a)) * (8 * roundoff(a)))
+    return lambda rhs: (solve((rhs.T * scale).T).T * scale).T
 
 
 def spectrum(a: Array) -> tuple[Array, Array]:

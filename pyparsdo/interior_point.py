@@ -4,7 +4,7 @@ It supplies starting points. For one large block it is orders of magnitude quick
 linear systems have one unknown for each entry of X, and it can go on past double precision.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from .arithmetic import (
     Real,
     cast,
     congruence,
+    definite_solver,
     double,
     inverse,
     is_wide,
@@ -22,7 +23,6 @@ from .arithmetic import (
     mid,
     roundoff,
     size,
-    solver,
     symmetric,
     transpose,
     whitening,
@@ -84,13 +84,15 @@ def _step(system: System, point: Iterate, b: Array, dual: Matrices) -> tuple[Mat
     X, S = point.X, point.S
     root_X, root_S = [whitening(x) for x in X], [whitening(s) for s in S]
     H = [inverse(s) if is_wide(s) else r @ transpose(r) for s, r in zip(S, root_S, strict=True)]
-    solve = _schur_solver(system.schur(H, X))
+    solve = definite_solver(system.schur(H, X))
     drift = system.apply([matmul(h, matmul(d, x)) for h, d, x in zip(H, dual, X, strict=True)])
 
     def direction(target: Matrices) -> tuple[Matrices, Array, Matrices, float, float]:
         dy = solve(b + drift - system.apply(target))
         dS = [d - a for d, a in zip(dual, system.adjoint(dy), strict=True)]
-        dX = [symmetric(t - matmul(h, matmul(ds, x))) - x for t, h, ds, x in zip(target, H, dS, X, strict=True)]
+        dX = [
+            symmetric(t - matmul(h, matmul(ds, x))) - x for t, h, ds, x in zip(target, H, dS, X, strict=True)
+        ]
         return dX, dy, dS, _longest_step(root_X, dX), _longest_step(root_S, dS)
 
     dX, dy, dS, primal_step, dual_step = direction([x * 0 for x in X])
@@ -98,20 +100,15 @@ def _step(system: System, point: Iterate, b: Array, dual: Matrices) -> tuple[Mat
     reached = inner(_moved(X, dX, primal_step), _moved(S, dS, dual_step)) / system.n
     # Reducing μ by more than the step's margin to the boundary only costs centrality.
     centring = min(1.0, max(float(reached / point.mu), 0.1) ** 2)
-    target = [h * (point.mu * centring) - matmul(h, matmul(ds, dx)) for h, ds, dx in zip(H, dS, dX, strict=True)]
+    target = [
+        h * (point.mu * centring) - matmul(h, matmul(ds, dx)) for h, ds, dx in zip(H, dS, dX, strict=True)
+    ]
     dX, dy, dS, primal_step, dual_step = direction(target)
     fraction = _TO_BOUNDARY + 0.09 * min(1.0, primal_step, dual_step) ** 2
     primal_step, dual_step = min(1.0, fraction * primal_step), min(1.0, fraction * dual_step)
     if max(primal_step, dual_step) < _SHORTEST_STEP:
         raise NumericalError("the interior-point method stalled")
     return _moved(X, dX, primal_step), like(point.y + dy * dual_step, b), _moved(S, dS, dual_step)
-
-
-def _schur_solver(M: Array) -> Callable[[Array], Array]:
-    """Solve with M after balancing its diagonal, lifted by a rounding error so that it stays definite."""
-    scale = like(1 / np.sqrt(like(np.abs(M.diagonal()) + roundoff(M) ** 4, M)), M)
-    solve = solver(symmetric(M) * scale * scale[:, None] + np.eye(len(M)) * (8 * roundoff(M)))
-    return lambda rhs: solve(rhs * scale) * scale
 
 
 def _moved(X: Matrices, dX: Matrices, step: float) -> Matrices:

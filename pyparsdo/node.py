@@ -1,10 +1,12 @@
 """An optimal solution in the factored form X = Y W Yᵀ in which it is tracked."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from .arithmetic import Array, Real, bits_of, cast, congruence, matmul, number, spectrum, transpose
+from .arithmetic import Array, Real, bits_of, cast, congruence, matmul, number, spectrum, symmetric, transpose
+from .coordinates import Coordinates
 from .system import Matrices, System
 
 
@@ -23,14 +25,24 @@ class Structure:
     free_W: int = 0
     free_X: int = 0
 
-    @property
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """The coordinates of W."""
+        return Coordinates([used_columns(r) for r in self.nullity])
+
+    @cached_property
     def strictly_complementary(self) -> bool:
         return not any(t.any() for t in self.slack)
 
     @property
     def regular(self) -> bool:
         """Whether the Jacobian of F is nonsingular."""
-        return self.strictly_complementary and not (self.free_y or self.free_W)
+        return self.strictly_complementary and self.unique
+
+    @property
+    def unique(self) -> bool:
+        """Whether the equations of the factored form have an isolated solution."""
+        return not (self.free_y or self.free_W)
 
     def ranks(self, system: System) -> tuple[Array, Array]:
         """The rank of X and of S in each cone."""
@@ -64,6 +76,7 @@ class Node:
     def at(self, bits: int) -> "Node":
         """The same numbers in another arithmetic."""
         Y, W = ([cast(a, bits) for a in side] for side in (self.Y, self.W))
+        W = [symmetric(a) for a in W]  # no Newton step would remove the skew part of a rounding error
         return replace(self, epsilon=number(self.epsilon, bits), Y=Y, W=W, y=cast(self.y, bits))
 
 

@@ -21,6 +21,9 @@ class Piece:
     The first axis of `y`, and of each panel's `Y` and `W`, runs over the powers of t, lowest first, and
     may differ in length between them. X = Y W Yᵀ; an engine that holds X itself gives it as W, with the
     identity as Y. All arrays are doubles, accurate to about 1e-13 on the piece.
+
+    A piece that ends in a branch point or a pole has that point as its centre. Its variable is then
+    t = ((ε - centre) / scale)**(1 / root), and W and y are divided by t**pole_W and t**pole_y.
     """
 
     start: float
@@ -30,6 +33,9 @@ class Piece:
     Y: Matrices
     W: Matrices
     y: Array
+    root: int = 1
+    pole_W: int = 0
+    pole_y: int = 0
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,10 @@ class Track:
     - `stalled`: the working precision does not suffice to go on from `node`, for this `reason`.
     - `passed`: (from `sharpen` only) there was no singular point after all; go on from `node`.
     - `interrupted`: the deadline passed or the user pressed Ctrl-C.
+
+    An event's `evidence` is `simple` if one eigenvalue crosses zero while the rest of the solution stays
+    regular, which no small change of the data can undo; `rough` if an auxiliary problem placed it; and
+    otherwise `multiple`.
     """
 
     outcome: Literal["end", "event", "stalled", "passed", "interrupted"]
@@ -73,6 +83,7 @@ class Track:
     pieces: list[Piece] = field(default_factory=list)
     limit: Limit | None = None
     reason: str = ""
+    evidence: Literal["simple", "multiple", "rough"] = "multiple"
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,112 @@
+"""Algorithm 4: whether a singular point is a transition point."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, double
+from ..errors import NumericalError
+from ..presolve import Presolved
+from ..system import System
+from .optimal_face import optimal_face
+from .tiling import Edge, Job, Stretch, Tiling
+
+_MAX_UNKNOWNS = 120
+"""The local dimension test is dense in the entries of X, and is not run on more of them than this."""
+_POSITIVE = 1e-8
+"""An eigenvalue of a lifted limit above this counts towards the rank that the test is told."""
+
+
+def find_face(system: System, edge: Edge) -> None:
+    """Give the edge a maximally complementary solution, or the reason why it has none."""
+    for limit in edge.limits.values():
+        if edge.face is not None or not limit.bounded:
+            continue
+        grow_X = grow_S = True
+        if edge.simple and edge.behind:
+            # The side that lost an eigenvalue is still unique, or the crossing would not be simple.
+            grow_X = bool((edge.behind.structure.ranks(system)[0] == limit.rank_X).all())
+            grow_S = not grow_X
+        with suppress(NumericalError):
+            edge.face = optimal_face(system, limit, grow_X=grow_X, grow_S=grow_S)
+
+
+def classify(
+    system: System, edge: Edge, left: Stretch | None, right: Stretch | None
+) -> Literal["transition", "singular"]:
+    """Compare the ranks at a point with those next to it; a side is None if it is unresolved.
+
+    Raises NumericalError if the evidence is missing or contradicts itself.
+    """
+    face = edge.face
+    if face is None:
+        raise NumericalError("the ranks at a singular point could not be established")
+    for limit in edge.limits.values():
+        if not limit.bounded or (limit.rank_X > face.rank_X).any() or (limit.rank_S > face.rank_S).any():
+            raise NumericalError("the solutions on the two sides of a singular point do not agree at it")
+    changes = False
+    for side, stretch in ((-1, left), (1, right)):
+        if stretch is None:
+            continue
+        rank_X, rank_S = stretch.structure.ranks(system)
+        differs = rank_X.sum() != face.rank_X.sum() or rank_S.sum() != face.rank_S.sum()
+        if differs and side not in edge.limits and stretch.structure.strictly_complementary:
+            raise NumericalError("a transition point was seen from one of its sides only")
+        changes = changes or differs
+    if changes:
+        return "transition"
+    if left is None or right is None:
+        raise NumericalError("a singular point borders on an unresolved interval")
+    if left.invariant != right.invariant or (
+        left.invariant and edge.limits and _loses_rank(system, edge, left)
+    ):
+        raise NumericalError("the ranks do not change at the end of an invariancy interval")
+    return "singular"
+
+
+def _loses_rank(system: System, edge: Edge, stretch: Stretch) -> bool:
+    rank_X, rank_S = stretch.structure.ranks(system)
+    return any(
+        (limit.rank_X != rank_X).any() or (limit.rank_S != rank_S).any() for limit in edge.limits.values()
+    )
+
+
+def local_dimension(
+    job: Job, tiling: Tiling, presolved: Presolved, edge: Edge, sides: tuple[Stretch | None, Stretch | None]
+) -> int | None:
+    """The engine's local dimension at the limit from a regular side, for the blocks as they were given.
+
+    It is None for a large problem, between stretches that are singular throughout, and if it contradicts
+    the optimal face: a limit that is not maximally complementary cannot be isolated.
+    """
+    system, balanced, chart = tiling.system, presolved.balanced, tiling.chart
+    regular = [
+        side
+        for side, s in zip((-1, 1), sides, strict=True)
+        if s and s.structure.regular and side in edge.limits
+    ]
+    if not regular or sum(n * (n + 1) // 2 for n in balanced.cones) > _MAX_UNKNOWNS or edge.face is None:
+        return None
+    limit = edge.limits[regular[0]]
+    grows = (limit.rank_X + limit.rank_S).sum() < (edge.face.rank_X + edge.face.rank_S).sum()
+    limit = replace(
+        limit, X=[double(X) for X in limit.X], y=double(limit.y), accuracy=max(limit.accuracy, 2.0**-DOUBLE)
+    )
+    if presolved.reduced is not balanced:
+        factor, moves_b = float(chart.factor(limit.epsilon)), balanced.moves_b
+        on_X, on_y = (factor, 1.0) if moves_b else (1.0, factor)
+        cones = [X * on_X for X in system.unstack(limit.X)]
+        cones, y = presolved.lift.balanced_solution(
+            float(chart.epsilon(limit.epsilon)), cones, limit.y * on_y
+        )
+        system, y = System(chart.data(balanced)), y / on_y
+        X = system.stack([X / on_X for X in cones])
+        rank_X, rank_S = (
+            system.per_cone([(np.linalg.eigvalsh(M) > _POSITIVE).sum(1) for M in side])
+            for side in (X, system.slack(y, float(limit.epsilon)))
+        )
+        limit = replace(limit, X=X, y=y, rank_X=rank_X, rank_S=rank_S)
+    dimension = job.engine.component(system, limit).dimension
+    return None if grows and dimension == 0 else dimension

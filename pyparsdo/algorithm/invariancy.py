@@ -1,0 +1,163 @@
+"""Algorithm 2: invariancy intervals, from the auxiliary problems.
+
+The auxiliary problem pushes ε as far as it can while the optimal partition stays fixed. Its equalities
+are eliminated first, which gives it an interior: what is left is ε and the directions in which the
+optimal solution is not unique. With no such direction it is an eigenvalue problem; with some it goes to
+Clarabel. The engine then sharpens the end.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from ..arithmetic import DOUBLE, Array, congruence, exact, matmul, power, precision, roundoff, size
+from ..engines.protocol import Piece, Track
+from ..local.limits import full_matrices, limit_at, lost_rank
+from ..local.linearization import Linearization, Step
+from ..local.newton import moved, step_size
+from ..node import Node
+from ..system import Matrices
+from ..tolerances import TOL, bits_for
+from . import conic
+from .seeds import exactly, neighbour
+
+_TURNING = 1e-7
+"""A rate of rotation of ker S above which double precision leaves no doubt."""
+_STILL = 1e-32
+"""With exact data, the rotation between two neighbouring solutions below which there is none."""
+_INSIDE = 0.97
+"""The fraction of the way to the end at which the engine takes over."""
+_BEYOND = 1e-5
+"""An end of the interval that lies beyond the end of the gap by this fraction is of no concern."""
+
+
+def is_invariant(at: Linearization) -> bool:
+    """Whether the auxiliary problems' equalities can be solved for another ε, that is, ker S stands still."""
+    system, node = at.system, at.node
+    kinds = zip(system.panels, node.structure.nullity, strict=True)
+    if all(((r == 0) | (r == panel.n)).all() for panel, r in kinds):
+        return True
+    tangent = at.tangent()
+    turning, speed = size(*tangent[0]), max(1.0, step_size(node, tangent))
+    if system.noise:
+        return bool(turning <= TOL.clear * max(node.error, system.noise) * max(speed, size(*at.H) / 100))
+    if system.bits != DOUBLE:
+        return bool(turning <= power(roundoff(node.y), 0.6) * speed)
+    if turning > max(_TURNING, TOL.clear * node.error * at.condition) * speed:
+        return False
+    there = neighbour(system, at)
+    bits = bits_for(TOL.exact_digits // 2)
+    with precision(bits):
+        first, second = exactly(at), exactly(there)
+        S = system.at(bits).slack(second.y, second.epsilon)
+        left = size(*(matmul(s, Y) for s, Y in zip(S, first.Y, strict=True)))
+        return bool(left <= max(_STILL, TOL.clear * max(first.error, second.error)))
+
+
+def solvable(at: Linearization) -> bool:
+    """Whether the auxiliary problem is fit for double precision and for Clarabel."""
+    return at.system.bits == DOUBLE and (not _freedom(at) or at.system.sizes.max() <= conic.LARGEST_CONE)
+
+
+def invariancy_end(at: Linearization, end: fmpq) -> Track:
+    """The invariancy interval from `at` towards `end`. Raises NumericalError if Clarabel fails."""
+    system, node = at.system, at.node
+    span = float(end - exact(node.epsilon))
+    _, dW, dy = at.tangent()
+    still = [0 * Y for Y in node.Y]
+    along: Step = still, [span * W for W in dW], span * dy
+    free = _freedom(at)
+    pencil = _on_margins(at, along, span)
+    if free:
+        reach, along = _auxiliary(at, along, pencil, free)
+        error = conic.ACCURACY * abs(span)
+    else:
+        fastest = -min(float(np.linalg.eigvalsh(M).min(initial=0.0)) for M in pencil)
+        reach = 1 / fastest if fastest * 2 > 1 else 2.0
+        accuracy = (
+            4
+            * max(node.error, system.noise)
+            * max(1.0, size(*node.W, node.y), reach * size(along[2], *along[1]))
+        )
+        error = accuracy * reach * abs(span) / at.margin
+    if reach > 1 + _BEYOND + error / abs(span):
+        return Track("end", node, [_line(node, along, span, 1.0)])
+    last = moved(node, along, reach, reach * span)
+    if not free:
+        error = _crossing_error(at, last, along, span, accuracy)
+    limit = limit_at(at, last, error, max(accuracy, error) if not free else conic.ACCURACY)
+    if node.structure.regular and lost_rank(system, node, limit) == 1:
+        return Track("event", node, [_line(node, along, span, reach)], limit, evidence="simple")
+    inside = _INSIDE * min(1.0, reach) if free else 0.0
+    near = moved(node, along, inside, inside * span)
+    pieces = [_line(node, along, span, inside)] if free else []
+    return Track("event", near, [*pieces, _line(near, along, span, reach - inside)], limit, evidence="rough")
+
+
+def _crossing_error(at: Linearization, last: Node, along: Step, span: float, accuracy: float) -> float:
+    """The error of the end: that of the vanishing eigenvalue, over its slope."""
+    slopes = []
+    for M, D in zip(full_matrices(at.system, last, at.V), _changes(at, along, span), strict=True):
+        if M.size:
+            values, vectors = np.linalg.eigh(M)
+            cone = values[:, 0].argmin()
+            slopes.append((values[cone, 0], abs(vectors[cone, :, 0] @ D[cone] @ vectors[cone, :, 0] / span)))
+    value, slope = min(slopes)
+    return float((accuracy + abs(value)) / max(slope, accuracy) + abs(last.epsilon) * 2.0**-DOUBLE)
+
+
+def _freedom(at: Linearization) -> list[Step]:
+    """The directions of the optimal set on the side that moves with ε."""
+    node, freedom = at.node, at.freedom
+    if freedom is None:
+        return []
+    still, fixed = [0 * Y for Y in node.Y], [0 * W for W in node.W]
+    if at.system.data.moves_b:
+        return [(still, at.coordinates.scatter(w / size(w)), 0 * node.y) for w in freedom.inside.T]
+    return [(still, fixed, dy / size(dy)) for dy in freedom.dual.T]
+
+
+def _changes(at: Linearization, step: Step, span: float) -> Matrices:
+    """What a step does to W and then to S."""
+    return [
+        *step[1],
+        *(span * C - A for C, A in zip(at.system.C_bar, at.system.adjoint(step[2]), strict=True)),
+    ]
+
+
+def _on_margins(at: Linearization, step: Step, span: float) -> Matrices:
+    """The same, relative to W and S themselves."""
+    return [congruence(R, D) for R, D in zip(at.roots, _changes(at, step, span), strict=True)]
+
+
+def _auxiliary(at: Linearization, along: Step, pencil: Matrices, free: list[Step]) -> tuple[float, Step]:
+    """The largest multiple of `along` that the free directions can make up for, and the step that does."""
+    columns = [*(_on_margins(at, step, 0.0) for step in free), pencil]
+    norms = np.array([size(*column) or 1.0 for column in columns])
+    panels = len(at.system.panels)
+    pencils: list[Array] = [np.concatenate([[2.0], np.zeros(len(free)), [-1 / norms[-1]]])[:, None, None]]
+    for p in range(panels) if at.system.data.moves_b else range(panels, 2 * panels):
+        for k, matrix in enumerate(pencil[p] if pencil[p].size else ()):
+            terms = np.array([column[p][k] / norm for column, norm in zip(columns, norms, strict=True)])
+            if terms.any():
+                pencils.append(np.concatenate([np.eye(len(matrix))[None], terms]))
+    x = conic.maximize_last(pencils)[0] / norms
+    total = replace(at.node, Y=along[0], W=along[1], y=along[2])
+    for step, amount in zip(free, x, strict=False):
+        total = moved(total, step, amount / x[-1])
+    return float(x[-1]), (total.Y, total.W, total.y)
+
+
+def _line(node: Node, along: Step, span: float, length: float) -> Piece:
+    W = [np.array([W, length * dW]) for W, dW in zip(node.W, along[1], strict=True)]
+    start, scale = node.epsilon, length * span
+    return Piece(
+        start,
+        start + scale,
+        start,
+        scale,
+        [Y[None] for Y in node.Y],
+        W,
+        np.array([node.y, length * along[2]]),
+    )

@@ -1,0 +1,260 @@
+"""From one optimal solution to a maximally complementary one.
+
+The limit of a tracked solution may lie on the boundary of the optimal set. X can gain rank on the
+subspace T where both X and S vanish exactly if some feasible direction within ker S is definite there,
+and likewise S. Facial reduction on T finds the largest subspace on which each can.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arithmetic import (
+    DOUBLE,
+    Array,
+    bits_of,
+    congruence,
+    double,
+    is_wide,
+    like,
+    matmul,
+    number,
+    precision,
+    size,
+    spectrum,
+    transpose,
+)
+from ..coordinates import Coordinates
+from ..engines.protocol import Limit
+from ..errors import NumericalError
+from ..local.freedom import flat
+from ..local.linearization import dual_gram
+from ..node import leading, used_columns
+from ..system import Matrices, System
+from ..tolerances import TOL
+from . import conic
+
+_CANDIDATE = 1e-7
+"""Eigenvectors of a Gram matrix below this are examined as null vectors, without squaring."""
+_FINEST = 1e-11
+"""The least singular value that double precision tells from zero."""
+_DEFINITE = 1e-5
+"""The eigenvalue above which a direction of unit size on T, or its multiplier, counts as positive."""
+_COARSEST = 1e-4
+"""The largest error of a subspace with which the ranks are still decided."""
+_HALVINGS = 60
+
+
+@dataclass(frozen=True)
+class Face:
+    """A maximally complementary solution in double precision, with its ranks in each cone.
+
+    Going on from the limit through this solution, the optimal set ends at `far_X` and `far_y`.
+    """
+
+    X: Matrices
+    y: Array
+    rank_X: Array
+    rank_S: Array
+    far_X: Matrices
+    far_y: Array
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Padded bases of B and T; the columns of T that are `kept` are those on which growth is sought."""
+
+    system: System
+    B: Matrices
+    in_B: Matrices
+    T: Matrices
+    in_T: Matrices
+    kept: Matrices
+    tolerance: float
+
+    def part(self, masks: Matrices) -> Matrices:
+        return [T * mask[:, None, :].astype(float) for T, mask in zip(self.T, masks, strict=True)]
+
+    @property
+    def dropped(self) -> Matrices:
+        return [used & ~kept for used, kept in zip(self.in_T, self.kept, strict=True)]
+
+    def with_B(self, masks: Matrices) -> Matrices:
+        return [np.concatenate(pair, axis=2) for pair in zip(self.part(masks), self.B, strict=True)]
+
+
+Directions = tuple[Matrices, Callable[[Array], Matrices]]
+"""The parts on T (d, count, t, t) of a basis of feasible directions, and the map to a whole direction."""
+
+
+def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: bool = True) -> Face:
+    """A maximally complementary solution at the limit's ε. Raises NumericalError if the ranks are unclear."""
+    X, y, epsilon = [double(x) for x in limit.X], double(limit.y), float(limit.epsilon)
+    face = Face(X, y, limit.rank_X, limit.rank_S, X, y)
+    if (limit.rank_X + limit.rank_S == system.sizes).all():
+        return face
+    with precision(limit.bits):
+        frame = _frame(system.at(bits_of(limit.y)), limit)
+        frame, dX = _grow(frame, _primal_directions) if grow_X else (_emptied(frame), None)
+        gained_X = system.per_cone([kept.sum(1) for kept in frame.kept])
+        frame, dy = (
+            _grow(replace(frame, kept=frame.dropped), _dual_directions) if grow_S else (_emptied(frame), None)
+        )
+    if dX is not None:
+        rank = limit.rank_X + gained_X
+        step, far = _steps_inside(X, dX, system.stack(rank))
+        inside, far_X = ([x + t * d for x, d in zip(X, dX, strict=True)] for t in (step, far))
+        face = replace(face, X=inside, far_X=far_X, rank_X=rank)
+    if dy is not None:
+        rank = limit.rank_S + system.per_cone([kept.sum(1) for kept in frame.kept])
+        step, far = _steps_inside(system.slack(y, epsilon), system.adjoint(-dy[0]), system.stack(rank))
+        face = replace(face, y=y + step * dy[0], far_y=y + far * dy[0], rank_S=rank)
+    return face
+
+
+def _emptied(frame: _Frame) -> _Frame:
+    return replace(frame, kept=[np.zeros_like(kept) for kept in frame.kept])
+
+
+def _frame(system: System, limit: Limit) -> _Frame:
+    S = system.slack(limit.y, number(limit.epsilon, system.bits))
+    ranks, slacks = system.stack(limit.rank_X), system.stack(system.sizes - limit.rank_X - limit.rank_S)
+    B, T, margin = [], [], 1.0
+    for X, s, rank, slack in zip(limit.X, S, ranks, slacks, strict=True):
+        values, vectors = spectrum(X + s)
+        T.append(leading(vectors, slack))
+        margin = min(margin, double(values)[np.arange(values.shape[1]) >= slack[:, None]].min(initial=1.0))
+        values, vectors = spectrum(-X)
+        used = used_columns(rank)
+        # In multiple precision an eigenvector is rough, but its image lies in the range exactly.
+        B.append(
+            matmul(X, leading(vectors, rank)) / np.where(used, -values[:, : used.shape[1]], 1)[:, None, :]
+        )
+    accuracy = max(limit.accuracy, 1e-150 if is_wide(limit.y) else 2.0**-DOUBLE)
+    if not TOL.clear * accuracy < _COARSEST * margin:
+        raise NumericalError("the subspaces at a singular point are not accurate enough to decide its ranks")
+    in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
+    return _Frame(system, B, in_B, T, in_T, in_T, TOL.clear * accuracy / margin)
+
+
+def _null_space(gram: Array, image: Callable[[Array], Array], tolerance: float) -> Array:
+    if not gram.size:
+        return gram
+    values, vectors = spectrum(gram)
+    if is_wide(gram):
+        floor = max(tolerance**2, float(2.0 ** (16 - min(bits_of(gram), 1000))))
+        return vectors[:, np.asarray(values <= floor * max(1.0, values[-1]), dtype=bool)]
+    candidates = vectors[:, values < max(_CANDIDATE, tolerance**2) * max(1.0, values[-1])]
+    if not candidates.size:
+        return candidates
+    images = np.vstack([image(candidates), np.zeros((candidates.shape[1],) * 2)])
+    _, singular, right = np.linalg.svd(images, full_matrices=False)
+    return np.asarray(candidates @ right[singular <= max(_FINEST, tolerance) * max(1.0, values[-1]) ** 0.5].T)
+
+
+def _primal_directions(frame: _Frame) -> Directions:
+    K = frame.with_B(frame.kept)
+    coordinates = Coordinates([np.hstack(pair) for pair in zip(frame.kept, frame.in_B, strict=True)])
+    G = coordinates.constraint_map(frame.system, K)
+    D = coordinates.scatter(_null_space(matmul(G.T, G), lambda v: G @ v, frame.tolerance).T)
+
+    def whole(z: Array) -> Matrices:
+        return [
+            congruence(transpose(double(k)), np.tensordot(z, double(d), 1)) for k, d in zip(K, D, strict=True)
+        ]
+
+    return [d[..., : T.shape[2], : T.shape[2]] for d, T in zip(D, frame.T, strict=True)], whole
+
+
+def _dual_directions(frame: _Frame) -> Directions:
+    system, fixed = frame.system, frame.with_B(frame.dropped)
+
+    def times(directions: Array, bases: Matrices) -> Matrices:
+        moves = [system.adjoint(-dy) for dy in directions.T]
+        return [
+            np.array([matmul(dS[p], Z) for dS in moves], dtype=Z.dtype).reshape(len(moves), *Z.shape)
+            for p, Z in enumerate(bases)
+        ]
+
+    N = _null_space(dual_gram(system, fixed), lambda v: flat(times(v, fixed)), frame.tolerance)
+    T = frame.part(frame.kept)
+    return [matmul(transpose(t), a) for t, a in zip(T, times(N, T), strict=True)], lambda z: [double(N) @ z]
+
+
+def _grow(frame: _Frame, directions: Callable[[_Frame], Directions]) -> tuple[_Frame, Matrices | None]:
+    """Shrink the kept part of T until a direction is definite on it. Returns that direction, if any."""
+    while any(kept.any() for kept in frame.kept):
+        on_T, whole = directions(frame)
+        if not len(on_T[0]) or not size(*on_T) > max(frame.tolerance, 0 if is_wide(on_T[0]) else _FINEST):
+            break
+        scale = size(*on_T)
+        _, singular, right = np.linalg.svd(double(flat(on_T) / scale), full_matrices=False)
+        spans = singular > max(_FINEST, float(frame.tolerance / scale))
+        combinations = right[spans] / singular[spans, None]
+        cones = [(p, k) for p, kept in enumerate(frame.kept) for k in np.flatnonzero(kept.any(1))]
+        spanning = [np.tensordot(combinations, double(d / scale), 1) for d in on_T]
+        basis = [spanning[p][:, k][:, frame.kept[p][k]][:, :, frame.kept[p][k]] for p, k in cones]
+        z, exposing = _definite_element(basis)
+        if exposing is None:
+            return frame, whole(z @ combinations)
+        frame = _without(frame, cones, exposing)
+    return _emptied(frame), None
+
+
+def _definite_element(basis: list[Array]) -> tuple[Array, list[Array] | None]:
+    """A definite combination of an orthonormal basis, or else matrices that are positive where none can be."""
+    traces = sum(np.trace(M, axis1=1, axis2=2) for M in basis)
+    assert isinstance(traces, np.ndarray)
+    nearest = [np.tensordot(traces, M, 1) for M in basis]  # the projection of the identity
+    if min(np.linalg.eigvalsh(M)[0] for M in nearest) > _DEFINITE:
+        return traces, None
+    rest = [np.eye(len(M)) - M for M in nearest]
+    if min(np.linalg.eigvalsh(M)[0] for M in rest) > -_FINEST:
+        return traces, rest
+    pencils = [np.concatenate([M[:1] * 0, M, -np.eye(M.shape[1])[None]]) for M in basis]
+    x, multipliers = conic.maximize_last([*pencils, np.concatenate([[1.0], -traces, [0.0]])[:, None, None]])
+    if x[-1] > conic.ACCURACY:
+        return x[:-1], None
+    return x[:-1], [Z - np.tensordot(x[:-1], M, 1) for Z, M in zip(multipliers, basis, strict=False)]
+
+
+def _without(frame: _Frame, cones: list[tuple[int, int]], exposing: list[Array]) -> _Frame:
+    """Drop from the kept part of T the subspace on which the exposing matrices are positive."""
+    T, kept, turned = [a.copy() for a in frame.T], [a.copy() for a in frame.kept], False
+    for (p, k), matrix in zip(cones, exposing, strict=True):
+        values, vectors = np.linalg.eigh(matrix)
+        columns, exposed = np.flatnonzero(kept[p][k]), values > _DEFINITE
+        if exposed.any() and not exposed.all():
+            T[p][k][:, columns], turned = matmul(T[p][k][:, columns], like(vectors, T[p])), True
+        kept[p][k, columns[exposed]] = False
+    if all((a == b).all() for a, b in zip(kept, frame.kept, strict=True)):
+        raise NumericalError("the optimal face at a singular point is too thin to decide its ranks")
+    return replace(frame, T=T, kept=kept, tolerance=_COARSEST if turned else frame.tolerance)
+
+
+def _steps_inside(M: Matrices, direction: Matrices, ranks: Matrices) -> tuple[float, float]:
+    """A step that gives M the ranks with the widest margin, and the longest step that keeps it semidefinite."""
+
+    def leading_part(step: float) -> tuple[float, Matrices]:
+        spectra = [np.linalg.eigh(-(a + step * d)) for a, d in zip(M, direction, strict=True)]
+        used = [np.arange(a.shape[1]) < rank[:, None] for a, rank in zip(M, ranks, strict=True)]
+        margin = min((-s[0][mask]).min(initial=np.inf) for s, mask in zip(spectra, used, strict=True))
+        # A negative eigenvalue sorts after the zeros, outside the leading part.
+        lowest = min(-s[0].max() for s in spectra)
+        inside = lowest > -_COARSEST * abs(margin) - TOL.consistent
+        roots = [
+            s[1] * (mask / np.sqrt(np.maximum(-s[0], _FINEST**2)))[:, None, :]
+            for s, mask in zip(spectra, used, strict=True)
+        ]
+        return margin if inside else -np.inf, roots
+
+    step = max(1.0, size(*M)) / size(*direction)
+    best = leading_part(step)
+    for _ in range(_HALVINGS):
+        shorter = leading_part(step / 2)
+        if best[0] > 0 and best[0] >= shorter[0]:
+            break
+        step, best = step / 2, shorter
+    lowest = min(np.linalg.eigvalsh(congruence(R, d)).min() for R, d in zip(best[1], direction, strict=True))
+    return step, step - 1 / lowest if lowest < -_FINEST else step

@@ -1,0 +1,186 @@
+"""Starting points: a maximally complementary solution whose ranks rest on evidence.
+
+An interior-point method suggests the ranks, and Newton's method on the equations with those ranks must
+then converge to a solution whose other eigenvalues are clearly positive. No threshold on the iterates
+decides anything: a wrong suggestion fails that test, and the next one is tried, in higher precision.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from ..arithmetic import DOUBLE, Array, Real, matmul, mid, number, power, precision, roundoff, size, spectrum
+from ..errors import NumericalError
+from ..interior_point import Iterate, central_path
+from ..local.limits import limit_at
+from ..local.linearization import Linearization, dual_gram
+from ..local.newton import correct, moved, narrowed, polish, settle, step_size
+from ..node import Node, Structure, factored
+from ..system import Matrices, System
+from ..tolerances import TOL, bits_for, work
+from .optimal_face import optimal_face
+from .tiling import Interrupted
+
+_PRECISIONS = (DOUBLE, 256, 640)
+_FIRST_TRY = 1e-6
+"""The μ at which the ranks are first guessed."""
+_NEXT_TRY = {DOUBLE: 1e-2, 256: 1e-8, 640: 1e-24}
+"""The factor by which μ falls between guesses."""
+_WINDOW = 1e3
+"""Eigenvalues are compared between iterates whose μ differ by this factor."""
+_STEADY = 1 / 8
+"""An eigenvalue that falls more slowly than this power of μ is taken not to tend to zero."""
+_NEIGHBOUR = 1e-3
+"""The relative change of the solution between the two places at which a structure is tested."""
+_EXACT = 1e-30
+"""The residual below which a degenerate structure is taken to be exact."""
+
+
+def seed_at(system: System, epsilon: fmpq, deadline: float, *, narrow: bool = False) -> Linearization:
+    """Solve at ε, in the lowest precision that establishes the structure. Raises NumericalError if none does.
+
+    `narrow` rules out double precision, for a place that it could not tell from a singular point.
+    """
+    failure, warm = "the interior-point method does not converge", None
+    for bits in _PRECISIONS[narrow:]:
+        if bits != DOUBLE and work(system) > TOL.wide_work:
+            break
+        with precision(bits):
+            wide, place = system.at(bits), number(epsilon, bits)
+            for earlier, iterate in _landmarks(wide, place, warm, deadline):
+                warm = warm or earlier
+                for node in _guesses(wide, place, earlier, iterate):
+                    try:
+                        return _in_lowest_precision(system, establish(wide, node))
+                    except NumericalError as error:
+                        failure = f"no optimal solution with clear ranks was found ({error})"
+    raise NumericalError(failure)
+
+
+def _landmarks(
+    system: System, epsilon: Real, start: Iterate | None, deadline: float
+) -> Iterator[tuple[Iterate, Iterate]]:
+    """Iterates at which to guess the ranks, each with an earlier one to compare it with."""
+    history: list[Iterate] = []
+    target, floor = _FIRST_TRY if system.bits == DOUBLE else _FIRST_TRY**2, power(roundoff(system.b), 0.8)
+    for iterate in central_path(system, epsilon, start):
+        if time.monotonic() > deadline:
+            raise Interrupted("the time limit was reached")
+        history = (
+            [old for old in history if old.mu > _WINDOW * iterate.mu][-1:]
+            + [old for old in history if not old.mu > _WINDOW * iterate.mu][-8:]
+            + [iterate]
+        )
+        if iterate.mu < target and iterate.infeasibility < max(
+            power(iterate.mu, 1 / 2), _FIRST_TRY * (system.bits == DOUBLE)
+        ):
+            yield history[0], iterate
+            target = mid(iterate.mu * _NEXT_TRY[system.bits])
+        if iterate.mu < floor:
+            return
+
+
+def _guesses(system: System, epsilon: Real, earlier: Iterate, iterate: Iterate) -> Iterator[Node]:
+    X, S = iterate.X, iterate.S
+    nullity = [_count(spectrum(s - x)[0] < 0) for x, s in zip(X, S, strict=True)]
+    yield from _with_coranks(system, epsilon, iterate, Structure(nullity, [0 * r for r in nullity]))
+    fall = power(iterate.mu / earlier.mu, _STEADY)
+    rank_X, rank_S = (
+        [_count(spectrum(a)[0] > spectrum(b)[0] * fall) for a, b in zip(now, before, strict=True)]
+        for now, before in ((X, earlier.X), (S, earlier.S))
+    )
+    nullity = [panel.n - rank for panel, rank in zip(system.panels, rank_S, strict=True)]
+    slack = [r - rank for r, rank in zip(nullity, rank_X, strict=True)]
+    if any(t.any() for t in slack) and all((t >= 0).all() for t in slack):
+        yield from _with_coranks(system, epsilon, iterate, Structure(nullity, slack))
+
+
+def _count(flags: Array) -> Array:
+    return np.asarray(np.asarray(flags, dtype=bool).sum(-1))
+
+
+def _gram_spectra(system: System, structure: Structure, Y: Matrices) -> list[Array]:
+    G = structure.coordinates.constraint_map(system, Y)
+    grams = dual_gram(system, Y), matmul(G.T, G)
+    return [
+        spectrum(a)[0] if a.dtype == object and a.size else np.linalg.eigvalsh(a.astype(float)) for a in grams
+    ]
+
+
+def _with_coranks(system: System, epsilon: Real, iterate: Iterate, structure: Structure) -> Iterator[Node]:
+    """The guess with each plausible dimension of the two optimal sets."""
+    node = factored(epsilon, iterate.X, iterate.y, iterate.S, structure)
+    spectra = _gram_spectra(system, structure, node.Y)
+    # The subspaces of an iterate are off by between μ and its root, and a Gram matrix squares that.
+    thresholds = (10 * iterate.mu, max(power(iterate.mu, 1.5), _gram_floor(system)))
+    for free_y, free_W in dict.fromkeys(tuple(int(_count(v < t)) for v in spectra) for t in thresholds):
+        yield replace(node, structure=replace(structure, free_y=free_y, free_W=free_W))
+
+
+def _gram_floor(system: System) -> Real:
+    return max(TOL.clear * roundoff(system.b), (TOL.clear * system.noise) ** 2)
+
+
+def establish(system: System, guess: Node) -> Linearization:
+    """Refine a guess, and check that its structure is that of a stretch. Raises NumericalError if not."""
+    at = settle(system, guess)
+    node, structure = at.node, guess.structure
+    if not (node.error < TOL.usable and at.margin > TOL.clear * max(node.error, system.noise)):
+        raise NumericalError("an eigenvalue is neither clearly zero nor clearly positive")
+    if not at.condition * max(roundoff(node.y), system.noise) * TOL.clear**2 < 1:
+        raise NumericalError("the Jacobian is nearly singular")
+    if structure.regular:
+        return at
+    counts = [
+        int(_count(v < _gram_floor(system) * max(1.0, size(v))))
+        for v in _gram_spectra(system, structure, node.Y)
+    ]
+    if counts != [structure.free_y, structure.free_W]:
+        raise NumericalError("the dimension of the optimal set is unclear")
+    for place in (at, neighbour(system, at)):
+        _check_consistent(system, place)
+    if not structure.strictly_complementary:
+        limit = limit_at(at, node, 0.0, max(node.error, system.noise))
+        face = optimal_face(system, limit)
+        if (face.rank_X != limit.rank_X).any() or (face.rank_S != limit.rank_S).any():
+            raise NumericalError("the solution is not maximally complementary")
+    free_X = at.freedom.inside.shape[1] if at.freedom else 0
+    at.node = replace(node, structure=replace(structure, free_X=free_X))
+    return at
+
+
+def neighbour(system: System, at: Linearization) -> Linearization:
+    """The solution of the same equations at a nearby ε."""
+    tangent = at.tangent()
+    length = mid(_NEIGHBOUR * min(1.0, power(at.margin, 1 / 2)) / max(1.0, step_size(at.node, tangent)))
+    return correct(system, moved(at.node, tangent, length, length))
+
+
+def exactly(at: Linearization) -> Node:
+    """The node refined with multiple-precision residuals, which the caller's `precision` must allow."""
+    bits = bits_for(TOL.exact_digits // 2)
+    return polish(at.system.at(bits), at, at.node.at(bits))
+
+
+def _check_consistent(system: System, at: Linearization) -> None:
+    """A degenerate structure has more equations than it has freedom, so a near miss leaves a residual."""
+    if system.noise or system.bits == DOUBLE:
+        consistent = at.node.error < max(TOL.consistent, TOL.clear * system.noise)
+    else:
+        consistent = at.node.error < power(roundoff(at.node.y), 0.7)
+    if consistent and system.bits == DOUBLE and not system.noise:
+        with precision(bits_for(TOL.exact_digits // 2)):
+            consistent = exactly(at).error < _EXACT
+    if not consistent:
+        raise NumericalError("the problem is nearly degenerate, but not quite")
+
+
+def _in_lowest_precision(system: System, at: Linearization) -> Linearization:
+    if at.system.bits != DOUBLE and max(at.condition, 1 / at.margin) < TOL.benign:
+        with suppress(NumericalError):
+            return settle(system, narrowed(at.node))
+    return at

@@ -1,0 +1,117 @@
+"""Algorithm 3: from a solution inside a stretch to the singular point that ends it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from flint import fmpq
+
+from ..arithmetic import exact
+from ..engines.embedded import EmbeddedEngine
+from ..engines.protocol import Engine, Limit, Piece, Track
+from ..errors import NumericalError
+from ..local.linearization import Linearization
+from ..node import Node
+from .charts import digits_in_chart
+from .invariancy import invariancy_end, solvable
+from .tiling import Edge, Job, Stretch, Tiling
+
+_MATCHING_DIGITS = 10
+"""What is asked for at a point that is already known, which only has to be recognized."""
+_DETOURS = 100
+"""Times that one side of a stretch may pass through multiple precision."""
+_SURELY_BEYOND = 100
+"""A point that is this many of its errors beyond the edge needs no sharpening."""
+
+
+def extend(job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, edge: Edge) -> tuple[Edge, Track]:
+    """Follow the seed towards the edge, adding pieces to the stretch.
+
+    Returns the edge at which the stretch ends, which is `edge` itself if nothing lies before it, and the
+    last track.
+    """
+    direction = 1 if edge.position > exact(seed.node.epsilon) else -1
+    end = edge.position + direction * 4 * edge.error
+    engine, track = _first_track(job, tiling, stretch, seed, end)
+    pieces: list[Piece] = []
+    for _ in range(_DETOURS):
+        if track.outcome in ("event", "stalled") and not _beyond(
+            track.limit, edge, direction, _SURELY_BEYOND
+        ):
+            track = _sharpened(job, tiling, engine, track, edge, end, direction)
+        pieces += track.pieces
+        if track.outcome != "passed":
+            break
+        engine = _engine_for(job, track.node)
+        track = engine.track(tiling.system, track.node, end, job.deadline)
+    stretch.pieces += pieces
+    limit = track.limit
+    if track.outcome == "end" or _beyond(limit, edge, direction, 2):
+        return edge, track
+    if track.outcome != "event" or limit is None:
+        reason = track.reason or "the solution is too ill-conditioned to be followed"
+        start, stop = exact(seed.node.epsilon), exact(pieces[-1].stop if pieces else seed.node.epsilon)
+        return Edge("cut", sorted([start, stop, edge.position])[1], reason=reason), track
+    if not edge.matches(limit):
+        edge = Edge("point", limit.epsilon, limit.error, simple=track.evidence == "simple", behind=stretch)
+    elif limit.error < edge.error and not edge.given:
+        edge.position, edge.error = limit.epsilon, limit.error
+    edge.limits[-direction] = limit
+    return edge, track
+
+
+def _beyond(limit: Limit | None, edge: Edge, direction: int, errors: int) -> bool:
+    return limit is not None and direction * (limit.epsilon - edge.position) > errors * (
+        limit.error + edge.error
+    )
+
+
+def _first_track(
+    job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, end: fmpq
+) -> tuple[Engine, Track]:
+    if stretch.invariant and solvable(seed):
+        with suppress(NumericalError):
+            return job.engine, invariancy_end(seed, end)
+    engine = _engine_for(job, seed.node)
+    return engine, engine.track(tiling.system, seed.node, end, job.deadline)
+
+
+def _engine_for(job: Job, node: Node) -> Engine:
+    if job.engine.accepts(node):
+        return job.engine
+    return _embedded(job, "the Jacobian is singular throughout a stretch, or too ill-conditioned for doubles")
+
+
+def _embedded(job: Job, why: str) -> Engine:
+    job.note(f"The embedded engine took over from the {job.engine.name} engine where {why}.")
+    return EmbeddedEngine()
+
+
+def _sharpened(
+    job: Job, tiling: Tiling, engine: Engine, track: Track, edge: Edge, end: fmpq, direction: int
+) -> Track:
+    """The track with its event sharpened, or its stall overcome."""
+    system, limit = tiling.system, track.limit
+    digits = digits_in_chart(tiling.chart, limit.epsilon if limit else exact(track.node.epsilon), job.digits)
+    known = limit is not None and abs(limit.epsilon - edge.position) <= 10 * (limit.error + edge.error)
+    result = engine.sharpen(
+        system, track, end, min(digits, _MATCHING_DIGITS) if known else digits, job.deadline
+    )
+    if known and result.limit and not edge.matches(result.limit):
+        result = engine.sharpen(system, track, end, digits, job.deadline)
+    if result.outcome == "stalled" and not isinstance(engine, EmbeddedEngine):
+        engine = _embedded(job, f"it could not go on: {result.reason}")
+        again = engine.track(system, track.node, end, job.deadline)
+        if again.outcome in ("event", "stalled"):
+            again = _sharpened(job, tiling, engine, again, edge, end, direction)
+        result = again
+    if not result.pieces and result.outcome in ("event", "interrupted"):
+        return replace(
+            result, pieces=track.pieces if result.outcome == "event" else _up_to_node(track, direction)
+        )
+    return replace(result, pieces=[*_up_to_node(track, direction), *result.pieces])
+
+
+def _up_to_node(track: Track, direction: int) -> list[Piece]:
+    at = float(track.node.epsilon)
+    before = [piece for piece in track.pieces if direction * (at - piece.start) > 0]
+    return [replace(piece, stop=at) if direction * (piece.stop - at) > 0 else piece for piece in before]

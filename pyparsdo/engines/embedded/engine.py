@@ -1,0 +1,84 @@
+"""The embedded implementation of the engine protocol."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from flint import fmpq
+
+from ...arithmetic import DOUBLE, exact, log2, number, precision
+from ...errors import NumericalError
+from ...local.newton import narrowed, settle
+from ...node import Node
+from ...system import System
+from ...tolerances import TOL, bits_for, work
+from ..protocol import Component, Limit, Track
+from . import local_dimension, tracking
+from .deflation import node_on, sharpen_crossing
+from .endgame import Endgame, close_in
+
+_CLEAN_DIGITS = 20
+"""Enough digits to round a point to the nearest double."""
+_HEAD_STARTS = (1e-4, 1e-2)
+"""Distances from a suspected point at which the endgame tries to start."""
+
+
+class EmbeddedEngine:
+    """Taylor-series tracking, deflation and a power-series endgame, and a slicing test."""
+
+    name = "embedded"
+
+    def accepts(self, node: Node) -> bool:
+        return True
+
+    def track(self, system: System, start: Node, end: fmpq, deadline: float) -> Track:
+        if start.bits != DOUBLE:
+            return Track("stalled", start, reason="the solution is too ill-conditioned for double precision")
+        return tracking.track(system, start, end, deadline)
+
+    def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
+        if track.evidence != "rough":
+            return _sharpened(system, track, end, digits, deadline)
+        first = tracking.track(system, track.node, end, deadline, linear=True)
+        if first.outcome not in ("event", "stalled"):
+            return first
+        second = _sharpened(system, first, end, digits, deadline)
+        kept = first.pieces[:-1] if second.pieces and first.outcome == "event" else first.pieces
+        return replace(second, pieces=[*kept, *second.pieces])
+
+    def component(self, system: System, limit: Limit) -> Component:
+        return local_dimension.component(system, limit)
+
+
+def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
+    node, limit, cost = track.node, track.limit, work(system, track.node)
+    as_it_is = replace(track, pieces=[])
+    if limit and track.evidence == "simple":
+        with suppress(NumericalError):
+            return replace(as_it_is, limit=_sharpened_crossing(system, track, limit, digits))
+    if cost > TOL.wide_work or (limit and system.noise):
+        return as_it_is
+    digits = max(digits, TOL.exact_digits)
+    bits = bits_for(digits)
+    with precision(bits):
+        wide, start, pieces = system.at(bits), node.at(bits), []
+        if limit and node.structure.unique:
+            piece = track.pieces[-1]
+            for distance in (d for d in _HEAD_STARTS if d < abs(piece.scale) / 2):
+                near = node_on(piece, node, piece.stop - distance * piece.scale / abs(piece.scale))
+                with suppress(NumericalError):
+                    if settle(system, near).margin > TOL.usable:
+                        start, pieces = near.at(bits), [replace(piece, stop=near.epsilon)]
+                        break
+        suspect = number(limit.epsilon if limit else exact(node.epsilon), bits)
+        result = close_in(wide, start, end, Endgame(digits, suspect), deadline)
+        return replace(result, node=narrowed(result.node), pieces=[*pieces, *result.pieces])
+
+
+def _sharpened_crossing(system: System, track: Track, limit: Limit, digits: int) -> Limit:
+    node, piece = track.node, track.pieces[-1]
+    if work(system, node) > TOL.small_work:
+        if log2(limit.error) > -digits * log2(10):
+            limit = sharpen_crossing(system, node, piece, limit, None)
+        if log2(limit.error) <= -digits * log2(10):
+            return limit
+    return sharpen_crossing(system, node, piece, limit, max(digits, _CLEAN_DIGITS))

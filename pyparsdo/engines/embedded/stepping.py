@@ -1,0 +1,134 @@
+"""The predictor-corrector loop, which is the same in double and in multiple precision."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from flint import fmpq
+
+from ...arithmetic import DOUBLE, Array, Real, log2, mid, number, size
+from ...errors import NumericalError
+from ...local.linearization import Linearization
+from ...local.newton import narrowed, settle
+from ...local.series import Series
+from ...node import Node
+from ...system import System
+from ...tolerances import TOL
+from ..protocol import Piece, Track
+
+_FIRST_SCALE = 0.1
+_HALVINGS = 8
+_NEGLIGIBLE = 1e-9
+"""A series whose last terms stay below this fraction of its first has no pole within the step."""
+_FIRST_APPROACH = 0.05
+"""The fraction of the distance to an unconfirmed singular point that one step leaves."""
+_SLOWEST_APPROACH = 0.25
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A singular point predicted at `epsilon` from `distance` away."""
+
+    epsilon: Real
+    distance: Real
+
+
+@dataclass
+class Decision:
+    """What to do with a series: step to t, or finish with this track, whose pieces start at the series."""
+
+    t: Real = 0.0
+    finish: Track | None = None
+    sighting: Sighting | None = None
+
+
+@dataclass
+class Progress:
+    """The state of one run of the tracker."""
+
+    node: Node
+    pieces: list[Piece] = field(default_factory=list)
+    sighting: Sighting | None = None
+
+    def track(self, ending: Track) -> Track:
+        return replace(ending, node=narrowed(ending.node), pieces=[*self.pieces, *ending.pieces])
+
+
+Policy = Callable[[Linearization, Real, Real, Progress], tuple[Series, Decision]]
+"""Maps a linearization, a signed scale and the distance to the end to a series and a decision."""
+
+
+def follow(system: System, start: Node, end: fmpq, policy: Policy, steps: int, deadline: float) -> Track:
+    """Step from `start` towards `end` until the policy finishes, or no step can be made."""
+    progress, target = Progress(start), number(end, system.bits)
+    try:
+        at = settle(system, start)
+        scale = number(_FIRST_SCALE if target > start.epsilon else -_FIRST_SCALE, system.bits)
+        scale = mid(scale * min(1.0, 10 * at.margin))
+        for _ in range(steps):
+            progress.node = at.node
+            if time.monotonic() > deadline:
+                return progress.track(Track("interrupted", at.node, reason="the time limit was reached"))
+            series, decision = policy(at, scale, abs(mid(target - at.node.epsilon)), progress)
+            if decision.finish:
+                return progress.track(decision.finish)
+            at, t = _advance(system, series, decision.t)
+            progress.pieces, progress.node = [*progress.pieces, series.piece(t)], at.node
+            progress.sighting, scale = decision.sighting, mid(scale * t)
+            if decision.sighting:
+                left = abs(mid(decision.sighting.epsilon - at.node.epsilon))
+                scale = mid(scale * min(1.0, left / abs(scale)))
+        reason = f"the tracker used its {steps} steps"
+    except NumericalError as error:
+        reason = f"{error} in {system.bits}-bit arithmetic"
+    except KeyboardInterrupt:
+        return progress.track(Track("interrupted", progress.node, reason="the run was interrupted"))
+    # A stalled node keeps its precision, since double precision may not tell it from a singular point.
+    return Track("stalled", progress.node, progress.pieces, reason=reason)
+
+
+def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Real]:
+    """Correct the prediction at t, or failing that at a fraction of t."""
+    failure = NumericalError("the step size collapsed")
+    for _ in range(_HALVINGS):
+        predicted = series.evaluate(t)
+        if not abs(mid(predicted.epsilon - series.node.epsilon)) > 0:
+            break
+        if system.bits == DOUBLE:
+            # The node must lie at the ε that its double denotes.
+            t = (predicted.epsilon - series.node.epsilon) / series.scale
+        try:
+            at = settle(system, predicted)
+            if at.node.error <= min(TOL.usable, at.margin / TOL.clear):
+                return at, t
+            failure = NumericalError("the solution is too ill-conditioned")
+        except NumericalError as error:
+            failure = error
+        t = mid(t / 2)
+    raise failure
+
+
+def radius(series: Array, h: Real) -> float:
+    """The radius of convergence that the last terms suggest; infinite if they are negligible up to h."""
+    last = len(series) - 1
+    if not series.size:
+        return np.inf
+    logs = {k: log2(size(series[k])) for k in (0, last - 5, last - 4, last - 1, last)}
+    if max(logs[k] + k * log2(h) for k in (last - 1, last)) < logs[0] + log2(_NEGLIGIBLE):
+        return np.inf
+    # Of two neighbouring orders, a symmetry may cancel one.
+    k = max((last - 1, last), key=lambda k: logs[k] + k * log2(h))
+    return float(2.0 ** min((logs[k - 4] - logs[k]) / 4, 200.0)) or float(h)
+
+
+def drift(before: Sighting | None, now: Sighting) -> tuple[Real, Real]:
+    """The error of a sighting where the solution is not unique, and the fraction of it to leave next.
+
+    The series follows a slice of the optimal set, which leaves the cone a little before the centre does.
+    That gap shrinks faster than the distance, so two sightings bound it.
+    """
+    if before is None or not now.distance < before.distance / 2:
+        return now.distance, _FIRST_APPROACH
+    change = abs(mid(now.epsilon - before.epsilon)) / before.distance
+    return mid(change * now.distance), min(_SLOWEST_APPROACH, mid(3 * change))

@@ -1,0 +1,165 @@
+"""The structured Newton system of the factored optimality conditions.
+
+With X = Y W Yᵀ the conditions are A(Y W Yᵀ) = b and S Y = 0. Eliminating dY leaves the saddle system
+[M G; Gᵀ 0] in dy and dW, of size m + r(r+1)/2, where M is a Schur complement and G is the constraint
+map on ker S. Unlike F itself, these equations stay regular where one eigenvalue crosses zero.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arithmetic import (
+    DOUBLE,
+    Array,
+    Real,
+    double,
+    inverse,
+    like,
+    matmul,
+    size,
+    solver,
+    spectrum,
+    transpose,
+    whitening,
+    zeros,
+)
+from ..errors import NumericalError
+from ..node import Node, leading
+from ..system import Matrices, System
+from .freedom import Freedom
+
+Step = tuple[Matrices, Matrices, Array]
+"""A change (dY, dW, dy)."""
+
+_SEPARATED = 1e-10
+"""A Gram matrix whose nonzero eigenvalues exceed this has a null space that double precision can find."""
+
+
+class Linearization:
+    """The factored Newton system at a node, in the node's arithmetic.
+
+    `S_full` and `W_full` are S and W with their known null spaces filled in, so that they are positive
+    definite exactly when the node is optimal with the ranks of its structure. H is the inverse of `S_full`.
+    """
+
+    def __init__(self, system: System, node: Node) -> None:
+        self.system, self.node, self.coordinates = system, node, node.structure.coordinates
+        self.P = [matmul(Y, W) for Y, W in zip(node.Y, node.W, strict=True)]
+        self.S_full = filled_slack(system.slack(node.y, node.epsilon), node.Y)
+        self.H = [inverse(S) for S in self.S_full]
+        self.V = null_vectors(node)
+        self.W_full = filled_weights(node, self.V)
+        X = [matmul(P, transpose(Y)) for P, Y in zip(self.P, node.Y, strict=True)]
+        m, G = system.m, self.coordinates.constraint_map(system, node.Y)
+        saddle = zeros((m + G.shape[1],) * 2, G)
+        saddle[:m, :m], saddle[:m, m:], saddle[m:, :m] = system.schur(self.H, X) * 2, G, G.T
+        self.freedom: Freedom | None = None
+        if node.structure.unique:
+            self._solve = solver(saddle)
+            return
+        # Any border that is transversal to the kernel makes the matrix regular and yields the exact kernel.
+        border, free_y = _rough_kernel(system, node, G), node.structure.free_y
+        self._solve = solver(saddle + matmul(border, border.T))
+        kernel = self._solve(border)
+        self.freedom = Freedom(self, kernel[:m, :free_y], kernel[m:, free_y:])
+
+    def solve(
+        self, r: Array, R: Matrices, *, moved: Real = 0, on_T: Matrices | None = None, steer: bool = True
+    ) -> Step:
+        """The step with A(dX) = r and S dY - Aᵀ(dy) Y = R, whose dY is orthogonal to Y.
+
+        If the solution is not unique and `steer` is set, the step is the shortest in the barrier's norm,
+        given that ε changes by `moved`, among those that change W by `on_T` on the subspace T.
+        """
+        system, Y, m = self.system, self.node.Y, self.system.m
+        HR = [matmul(H, part) for H, part in zip(self.H, R, strict=True)]
+        coupling = [p.outer(a[None], P[None]) for p, a, P in zip(system.panels, HR, self.P, strict=True)]
+        on_face = self.coordinates.gather([matmul(transpose(y), a) for y, a in zip(Y, R, strict=True)])
+        solution = self._solve(np.concatenate([r - system.apply_packed(coupling) * 2, -on_face]))
+        dy, w = solution[:m], solution[m:]
+        if self.freedom and steer:
+            dy, w = self.freedom.steer(dy, w, moved, on_T)
+        parts = zip(system.panels, HR, self.H, system.adjoint_packed(dy), Y, strict=True)
+        dY = [a + matmul(H, panel.times(A[None], y[None])) for panel, a, H, A, y in parts]
+        return dY, self.coordinates.scatter(w), dy
+
+    def tangent(self) -> Step:
+        """The derivative of the solution with respect to ε."""
+        R = [-matmul(C_bar, Y) for C_bar, Y in zip(self.system.C_bar, self.node.Y, strict=True)]
+        return self.solve(self.system.b_bar, R, moved=1)
+
+    @cached_property
+    def W_inverse(self) -> Matrices:
+        return [inverse(W) if W.size else W for W in self.W_full]
+
+    @cached_property
+    def roots(self) -> Matrices:
+        """Whitenings of `W_full` and then of `S_full`. Raises NumericalError unless the node is optimal."""
+        return [whitening(M) if M.size else M for M in (*self.W_full, *self.S_full)]
+
+    @property
+    def margin(self) -> Real:
+        """About the least eigenvalue of X and S that the structure calls positive; 0 if one is not."""
+        try:
+            return 1 / size(*self.roots) ** 2
+        except NumericalError:
+            return 0.0
+
+    @cached_property
+    def response(self) -> Step:
+        """The step for a fixed random right-hand side. It is large if the Jacobian is nearly singular."""
+        random, y = np.random.default_rng(0), self.node.y
+        R = [
+            like(random.uniform(-1, 1, Y.shape) * mask[:, None, :], y)
+            for Y, mask in zip(self.node.Y, self.coordinates.masks, strict=True)
+        ]
+        return self.solve(like(random.uniform(-1, 1, y.shape), y), R, steer=False)
+
+    @property
+    def condition(self) -> Real:
+        """An estimate of the norm of the inverse Jacobian, apart from its kernel."""
+        dY, dW, dy = self.response
+        return max(1.0, size(dy, *dY, *dW))
+
+
+def filled_slack(S: Matrices, Y: Matrices) -> Matrices:
+    """S plus a multiple of Y Yᵀ that is as large as S."""
+    scale = max(1.0, size(*S))
+    return [s + matmul(y * scale, transpose(y)) for s, y in zip(S, Y, strict=True)]
+
+
+def filled_weights(node: Node, V: Matrices) -> Matrices:
+    """W plus the identity on its padding and on T, whose basis is V."""
+    padded = [W + pad for W, pad in zip(node.W, node.structure.coordinates.padding, strict=True)]
+    return [W + matmul(v, transpose(v)) if v.size else W for W, v in zip(padded, V, strict=True)]
+
+
+def null_vectors(node: Node) -> Matrices:
+    """A padded basis of T in the coordinates of W: the eigenvectors of its least eigenvalues."""
+    structure = node.structure
+    return [
+        leading(spectrum(W + pad * (size(W) + 1))[1], slack) if slack.any() else W[:, :, :0]
+        for W, pad, slack in zip(node.W, structure.coordinates.padding, structure.slack, strict=True)
+    ]
+
+
+def dual_gram(system: System, Y: Matrices) -> Array:
+    """The Gram matrix of dy ↦ Aᵀ(dy) Y. Its null vectors are the changes of y that keep S Y = 0."""
+    return system.schur(system.identity(), [matmul(y, transpose(y)) for y in Y])
+
+
+def _rough_kernel(system: System, node: Node, G: Array) -> Array:
+    m, free_y, free_W = system.m, node.structure.free_y, node.structure.free_W
+    border = zeros((m + G.shape[1], free_y + free_W), G)
+    if free_y:
+        values, vectors = spectrum(dual_gram(system.at(DOUBLE), [double(Y) for Y in node.Y]))
+        if system.bits != DOUBLE and values[free_y:].min(initial=1) < _SEPARATED:
+            vectors = spectrum(dual_gram(system, node.Y))[1]
+        border[:m, :free_y] = like(vectors[:, :free_y], G)
+    if free_W:
+        values, vectors = spectrum(double(G).T @ double(G))
+        if system.bits != DOUBLE and values[free_W:].min(initial=1) < _SEPARATED:
+            vectors = spectrum(matmul(G.T, G))[1]
+        border[m:, free_y:] = like(vectors[:, :free_W], G)
+    return border

@@ -1,0 +1,154 @@
+"""Newton's method on the factored optimality conditions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arithmetic import (
+    DOUBLE,
+    Array,
+    Real,
+    cast,
+    congruence,
+    double,
+    inverse,
+    like,
+    matmul,
+    mid,
+    roundoff,
+    size,
+    symmetric,
+    transpose,
+    whitening,
+)
+from ..errors import NumericalError
+from ..node import Node
+from ..system import Matrices, System
+from .linearization import Linearization, Step, null_vectors
+
+Residual = tuple[Array, Matrices, Matrices]
+"""What is missing from A(X) = b, from S Y = 0 and from W = 0 on T."""
+
+_FACTORIZATIONS = 10
+_CONTRACTION = 0.25
+"""A factorization is reused while each step is below this fraction of the one before."""
+_FRESH = 2.0**15
+"""A factorization serves for Taylor series if it was made within this many roundoffs of the solution."""
+_LOST = 10.0
+"""A step this much larger than the solution means that Newton's method has diverged."""
+
+
+def residual(system: System, node: Node) -> Residual:
+    """The right-hand side of the Newton system."""
+    parts = zip(system.panels, node.Y, node.W, strict=True)
+    packed = [panel.outer(matmul(Y, W)[None], Y[None]) for panel, Y, W in parts]
+    R = [-matmul(S, Y) for S, Y in zip(system.slack(node.y, node.epsilon), node.Y, strict=True)]
+    on_T = [-congruence(V, W) for V, W in zip(null_vectors(node), node.W, strict=True)]
+    return system.rhs(node.epsilon) - system.apply_packed(packed), R, on_T
+
+
+def residual_size(node: Node, missing: Residual) -> Real:
+    """The size of a residual relative to the solution."""
+    r, R, on_T = missing
+    return max(size(r, *on_T) / max(1.0, size(*node.W)), size(*R) / max(1.0, size(node.y)))
+
+
+def step_size(node: Node, step: Step) -> Real:
+    """The size of a step relative to the solution."""
+    dY, dW, dy = step
+    return max(size(*dY), size(*dW) / max(1.0, size(*node.W)), size(dy) / max(1.0, size(node.y)))
+
+
+def moved(node: Node, step: Step, length: Real = 1, epsilon: Real = 0) -> Node:
+    """The node plus `length` times the step, with ε changed by `epsilon`."""
+    dY, dW, dy = step
+    Y, W = (
+        [like(a + d * length, a) for a, d in zip(old, change, strict=True)]
+        for old, change in ((node.Y, dY), (node.W, dW))
+    )
+    return replace(node, epsilon=mid(node.epsilon + epsilon), Y=Y, W=W, y=like(node.y + dy * length, node.y))
+
+
+def normalized(node: Node) -> Node:
+    """The same X, with the columns of Y orthonormal to double precision."""
+    Y, W = [], []
+    for basis, weights, pad in zip(node.Y, node.W, node.structure.coordinates.padding, strict=True):
+        if basis.size:
+            R = like(whitening(transpose(double(basis)) @ double(basis) + pad), basis)
+            basis, weights = matmul(basis, R), congruence(transpose(inverse(R)), weights)
+        Y.append(basis)
+        W.append(symmetric(weights))
+    return replace(node, Y=Y, W=W)
+
+
+def correct(system: System, node: Node) -> Linearization:
+    """Run Newton's method to the limit of the node's arithmetic, and linearize at the result.
+
+    The result's `node.error` says how far it got; it is for the caller to judge that, and the margin.
+    """
+    node, before, unit = normalized(node), np.inf, roundoff(node.y)
+    for _ in range(_FACTORIZATIONS):
+        at = Linearization(system, node)
+        node, first = _iterate(system, at, node)
+        if not first < _LOST:
+            break
+        if first <= max(_FRESH * unit, 4 * node.error if first > before / 2 or first < unit**0.7 else 0):
+            at.node = node
+            return at
+        if first > before:
+            break
+        before = first
+    raise NumericalError("Newton's method does not converge")
+
+
+def polish(system: System, at: Linearization, node: Node) -> Node:
+    """Refine a multiple-precision node with its own residuals and the double-precision solves of `at`."""
+    return _iterate(system, at, node)[0]
+
+
+def chord_step(at: Linearization, missing: Residual, bits: int) -> Step:
+    """The Newton step for a residual of `bits` bits, from a factorization that may have fewer."""
+    r, R, on_T = missing
+    if bits == at.system.bits:
+        return at.solve(r, R, on_T=on_T)
+    scale = size(r, *R, *on_T) or 1.0
+    R, on_T = ([double(a / scale) for a in side] for side in (R, on_T))
+    dY, dW, dy = at.solve(double(r / scale), R, on_T=on_T)
+    dY, dW = ([cast(a, bits) * scale for a in side] for side in (dY, dW))
+    return dY, dW, cast(dy, bits) * scale
+
+
+def _iterate(system: System, at: Linearization, node: Node) -> tuple[Node, Real]:
+    """Reuse one factorization while it contracts. Returns the node and the size of the first step."""
+    floor, first, before = 4 * roundoff(node.y), None, np.inf
+    if at.freedom and at.freedom.turning.size and at.system.bits == system.bits:
+        nowhere = [Y * 0 for Y in node.Y], at.coordinates.scatter(at.freedom.straighten()), node.y * 0
+        node, first = moved(node, nowhere), step_size(node, nowhere)
+    while True:
+        missing = residual(system, node)
+        step = chord_step(at, missing, system.bits)
+        length = step_size(node, step)
+        if before == np.inf:
+            first = length if first is None else max(first, length)
+        if not floor < length < _CONTRACTION * before or not length < _LOST:
+            return replace(node, error=max(length, residual_size(node, missing), floor)), first
+        node, before = moved(node, step), length
+
+
+def settle(system: System, node: Node) -> Linearization:
+    """Correct the node and move it to the centre of its optimal face. Raises unless it is optimal."""
+    at = correct(system, node)
+    if not at.margin > 0:
+        raise NumericalError("the solution has left the cone")
+    if at.freedom is None or not (at.freedom.dual.size or at.freedom.inside.size):
+        return at
+    dy, w = at.freedom.to_centre()
+    at = correct(system, moved(at.node, ([Y * 0 for Y in at.node.Y], at.coordinates.scatter(w), dy)))
+    if not at.margin > 0:
+        raise NumericalError("the solution has left the cone")
+    return at
+
+
+def narrowed(node: Node) -> Node:
+    """The node in double precision."""
+    return replace(node.at(DOUBLE), error=max(float(node.error), 2.0**-DOUBLE))

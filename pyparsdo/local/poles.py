@@ -1,0 +1,97 @@
+"""Locating a real singular point from the Taylor series of a vector that blows up there.
+
+If g behaves like (1 - t/d)**-p, then g'/g has a simple pole at d with residue p, whatever p is, and the
+ratios of its coefficients tend to d. They converge geometrically unless d is a branch point; there the
+substitution t = d (1 - (1 - u)**q) restores that. A complex or split pair leaves the ratios unsettled.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from flint import fmpz_poly
+
+from ..arithmetic import Array, Real, like, matmul, mid, roundoff, size
+
+_SETTLED = 0.05
+"""The relative error above which the ratios are not taken to indicate a real pole at all."""
+_LEAST_ORDER = 0.1
+_SECANT_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Pole:
+    """A real singular point at t, of this `order`; `root` is the cycle number if it is a branch point."""
+
+    t: Real
+    error: Real
+    order: float
+    root: int = 1
+
+
+def _projected(series: Array) -> Array:
+    """The component along the direction that grows fastest, which is that of the nearest singularity."""
+    scale = size(series[-1])
+    return like(matmul(series, (series[-1] / scale)[:, None])[:, 0], series) if scale > 0 else series[:0, 0]
+
+
+def _ratios(g: Array) -> Pole | None:
+    if not len(g) or not abs(g[0]) > 0:
+        return None
+    g = g / g[0]
+    phi = g[1:] * np.arange(1, len(g))
+    for k in range(1, len(phi)):
+        phi[k] = mid(phi[k] - np.dot(g[1 : k + 1], phi[k - 1 :: -1]))
+    if not all(abs(x) > 0 for x in phi[-3:]):
+        return None
+    *others, t = like(phi[-4:-1] / phi[-3:], g)
+    error = size(np.array(others) - t) * len(g) + abs(t) * roundoff(g) * len(g)
+    return Pole(t, error, float(phi[-1] * t ** len(phi))) if t > 0 else None
+
+
+def nearest_pole(series: Array) -> Pole | None:
+    """The nearest singularity of a vector series (terms, ·), if it is real, ahead and a pole."""
+    if not series.size:
+        return None
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore", under="ignore"):
+        pole = _ratios(_projected(series))
+    return pole if pole and pole.error < _SETTLED * pole.t and pole.order > _LEAST_ORDER else None
+
+
+@cache
+def _substitution(terms: int, root: int) -> Array:
+    inner = 1 - fmpz_poly([1, -1]) ** root
+    return np.array([[int((inner**j)[k]) for j in range(terms)] for k in range(terms)], dtype=object)
+
+
+def uniformized(series: Array, t: Real, root: int, pole: int = 0) -> Array:
+    """The series in u of (1 - u)**pole · f(t (1 - (1 - u)**root)), in multiple precision."""
+    terms = len(series)
+    powers = np.array([t**k for k in range(terms)], dtype=object)
+    result = matmul(_substitution(terms, root) * powers, series.reshape(terms, -1))
+    for _ in range(pole):
+        result[1:] = result[1:] - result[:-1]
+    return result.reshape(series.shape)
+
+
+def branch_point(series: Array, near: Pole, root: int) -> Pole | None:
+    """Refine a pole of a multiple-precision series, on the assumption that its cycle number is `root`."""
+    g = _projected(series)
+    t, before, last = near.t, None, None
+    for _ in range(_SECANT_STEPS):
+        found = _ratios(like(uniformized(g, t, root), g))
+        if found is None:
+            return None
+        miss = mid(found.t - 1)
+        if before is None:
+            change, gain = mid(near.error / len(g) ** 2), None
+        elif abs(miss - before) > 0:
+            gain = mid(change / mid(miss - before))
+            change = mid(-miss * gain)
+            last = Pole(mid(t + change), mid(abs(found.error * gain) + abs(change)), found.order / root, root)
+            if abs(miss) < found.error / len(g) ** 2:
+                break
+        else:
+            break
+        t, before = mid(t + change), miss
+    return last if last and abs(last.t - near.t) < _SETTLED * near.t else None

@@ -1,0 +1,119 @@
+"""How far matrix polynomials stay positive definite.
+
+A polynomial is a convex combination of its Bernstein coefficients, so it is definite on an interval if
+they all are. That excludes a crossing, a touch and a double crossing alike, with no sampling.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from math import comb
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..arithmetic import Array, horner, transpose, whitening
+from ..system import Matrices
+
+_SAMPLES = 8
+"""Places in a failed interval at which to look for a negative eigenvalue, to bracket a root."""
+_FINEST = 2.0**-6
+"""The shortest subinterval that is tried, as a fraction of the whole."""
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Every eigenvalue exceeds the floor on [0, safe]. One crosses zero at `root`, with this `slope`."""
+
+    safe: float
+    root: float | None = None
+    slope: float = 0.0
+
+
+@cache
+def _binomials(degree: int) -> tuple[Array, Array]:
+    table = np.array([[comb(i, j) for j in range(degree + 1)] for i in range(degree + 1)], dtype=float)
+    return table, table / table[-1]
+
+
+def _bernstein(degree: int, a: float, b: float) -> Array:
+    """The matrix from the coefficients of a polynomial to its Bernstein coefficients on [a, b]."""
+    table, to_bernstein = _binomials(degree)
+    k = np.arange(degree + 1)
+    shifted = table * a ** np.maximum(k[:, None] - k, 0) * (b - a) ** k
+    result: Array = to_bernstein @ shifted.T
+    return result
+
+
+def _definite(matrices: Array, floor: float) -> bool:
+    """Whether every eigenvalue exceeds the floor. Overwrites the matrices."""
+    diagonal = np.einsum("...ii->...i", matrices)
+    diagonal -= floor
+    if not (diagonal > 0).all():
+        return False
+    try:
+        return matrices.shape[-1] == 1 or bool(np.isfinite(np.linalg.cholesky(matrices)[..., -1, -1]).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _definite_on(M: Array, a: float, b: float, floor: float) -> bool:
+    # The far end fails most often, and is cheap to try alone.
+    coefficients = (_bernstein(len(M) - 1, a, b)[::-1] @ M.reshape(len(M), -1)).reshape(M.shape)
+    return _definite(coefficients, floor)
+
+
+def _lowest(M: Array, t: float) -> float:
+    return float(np.linalg.eigvalsh(horner(M, t)).min())
+
+
+def _slope(M: Array, t: float) -> float:
+    values, vectors = np.linalg.eigh(horner(M, t))
+    cone = values[:, 0].argmin()
+    v = vectors[cone, :, 0]
+    return float(v @ horner(M[1:, cone] * np.arange(1, len(M))[:, None, None], t) @ v)
+
+
+def _first_root(M: Array, h: float, floor: float) -> float | None:
+    if len(M) == 2:
+        root = whitening(M[0])
+        lowest = float(np.linalg.eigvalsh(transpose(root) @ M[1] @ root).min())
+        return -1 / lowest if lowest * h < -0.5 else None
+    inside = 0.0
+    for t in np.linspace(0, h, _SAMPLES + 1)[1:]:
+        if _definite(horner(M, t), floor):
+            inside = t
+        elif not _definite(horner(M, t), -floor):
+            return float(brentq(lambda s: _lowest(M, s), inside, t, xtol=floor * h / 100))
+    return None
+
+
+def _reach_one(M: Array, h: float, floor: float) -> Reach:
+    if _definite_on(M, 0, h, floor):
+        return Reach(h)
+    if not _definite(M[0].copy(), floor):
+        return Reach(0.0)
+    root = _first_root(M, h, floor)
+    if root is not None:
+        slope = -_slope(M, root)
+        safe = root - 2 * floor / slope if slope > 0 else 0.0
+        if safe > root / 2 and _definite_on(M, 0, safe, floor):
+            return Reach(min(safe, h), root, slope)
+        h = min(h, root)
+    safe, width = 0.0, h / 2
+    while safe < h and width >= h * _FINEST:
+        if _definite_on(M, safe, min(h, safe + width), floor):
+            safe = min(h, safe + width)
+        else:
+            width /= 2
+    return Reach(safe or _reach_one(M, width, floor).safe)
+
+
+def definite_reach(polynomials: Matrices, h: float, floors: list[float]) -> Reach:
+    """Search [0, h] for the first place where a polynomial (terms, count, n, n) nears indefiniteness."""
+    best = Reach(h)
+    for M, floor in zip(polynomials, floors, strict=True):
+        if M.size and best.safe > 0:
+            here = _reach_one(M, best.safe, floor)
+            if here.safe < best.safe:
+                best = here
+    return best

@@ -1,0 +1,162 @@
+"""Taylor series of the optimal solution, and of the quantities that blow up at its singular points.
+
+The equations are polynomial, so one factorization gives every coefficient: each order's right-hand
+side is a convolution of the lower ones.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arithmetic import Array, Real, double, horner, like, log2, matmul, mid, size, transpose, zeros
+from ..engines.protocol import Piece
+from ..node import Node
+from ..panels import sum_of_products
+from ..system import Matrices
+from .linearization import Linearization, Step
+
+
+class _Coefficients:
+    """Coefficients of Y, W, y and of the packed -Aᵀ(y), filled in order by order."""
+
+    def __init__(self, at: Linearization, order: int, first: Step) -> None:
+        self._system = at.system
+        Y, W, y = first
+        self.Y, self.W = ([zeros((order + 1, *a.shape), y) for a in side] for side in (Y, W))
+        self.y = zeros((order + 1, len(y)), y)
+        self.S = [zeros((order + 1, panel.count, panel.support), y) for panel in at.system.panels]
+        self.put(0, first)
+
+    def put(self, k: int, step: Step) -> None:
+        Y, W, y = step
+        self.y[k] = y
+        for p, packed in enumerate(self._system.adjoint_packed(y)):
+            self.Y[p][k], self.W[p][k], self.S[p][k] = Y[p], W[p], -packed
+
+
+class Series(_Coefficients):
+    """The solution at ε = node.epsilon + scale · t as a polynomial in t.
+
+    An `order` of 1 declares the solution to be linear, as it is on an invariancy interval.
+    """
+
+    def __init__(self, at: Linearization, scale: Real, order: int) -> None:
+        node, system = at.node, at.system
+        super().__init__(at, order, (node.Y, node.W, node.y))
+        self.at, self.node, self.scale, self.order = at, node, scale, order
+        self.C_bar = [C * scale for C in system.C_bar]
+        self.P = [np.zeros_like(Y) for Y in self.Y]
+        self._V = [zeros((order + 1, *V.shape), V) for V in at.V]
+        for p in range(len(system.panels)):
+            self.P[p][0], self._V[p][0] = matmul(node.Y[p], node.W[p]), at.V[p]
+        for k in range(1, order + 1):
+            self._extend(k)
+
+    def _extend(self, k: int) -> None:
+        at, system = self.at, self.at.system
+        R, packed = [], []
+        for panel, C_bar, Y, W, P, S in zip(
+            system.panels, self.C_bar, self.Y, self.W, self.P, self.S, strict=True
+        ):
+            R.append(-matmul(C_bar, Y[k - 1]))
+            if k > 1:
+                R[-1] -= panel.times(S[1:k], Y[k - 1 : 0 : -1])
+                P[k] = sum_of_products(Y[1:k], W[k - 1 : 0 : -1])
+                packed.append(panel.outer(P[1 : k + 1], Y[k - 1 :: -1]))
+        r = -system.apply_packed(packed) if k > 1 else system.b_bar * self.scale
+        pinned = at.freedom is not None and at.freedom.pinned.size > 0
+        on_T = None
+        if pinned:
+            # W(t) V(t) = 0 keeps the rank of X; it can be solved for V only if this holds on T.
+            known = [
+                sum_of_products(W[1 : k + 1], V[k - 1 :: -1]) for W, V in zip(self.W, self._V, strict=True)
+            ]
+            on_T = [-matmul(transpose(V), a) for V, a in zip(at.V, known, strict=True)]
+        self.put(k, at.solve(r, R, moved=self.scale if k == 1 else 0, on_T=on_T))
+        for p, (Y, W, P) in enumerate(zip(self.Y, self.W, self.P, strict=True)):
+            P[k] += matmul(Y[k], W[0]) + matmul(Y[0], W[k])
+            if pinned:
+                self._V[p][k] = -matmul(at.W_inverse[p], known[p] + matmul(W[k], at.V[p]))
+
+    def _norm(self, k: int) -> Real:
+        node = self.node
+        return max(
+            size(*(Y[k] for Y in self.Y)),
+            size(*(W[k] for W in self.W)) / max(1.0, size(*node.W)),
+            size(self.y[k]) / max(1.0, size(node.y)),
+        )
+
+    @cached_property
+    def _last_norms(self) -> list[tuple[int, Real]]:
+        """Two orders, because a symmetry of the solution can make every other coefficient vanish."""
+        return [(k, self._norm(k)) for k in (self.order - 1, self.order)] if self.order > 1 else []
+
+    def tail(self, t: Real) -> Real:
+        """The relative truncation error at t."""
+        return max((norm * t**k for k, norm in self._last_norms), default=0.0)
+
+    def reach(self, tolerance: Real) -> float:
+        """The t at which the truncation error reaches the tolerance."""
+        exponents = [(log2(tolerance) - log2(norm)) / k for k, norm in self._last_norms]
+        return float(2.0 ** min([*exponents, 200.0]))
+
+    def evaluate(self, t: Real) -> Node:
+        """The predicted solution at t."""
+        Y, W = ([like(horner(a, t), a) for a in side] for side in (self.Y, self.W))
+        epsilon = mid(self.node.epsilon + self.scale * t)
+        return replace(self.node, epsilon=epsilon, Y=Y, W=W, y=like(horner(self.y, t), self.y))
+
+    def piece(self, t: Real) -> Piece:
+        """The series between 0 and t, for storage."""
+        powers = np.array([t**k for k in range(self.order + 1)], dtype=self.y.dtype)
+        Y, W = ([double(a * powers[:, None, None, None]) for a in side] for side in (self.Y, self.W))
+        centre, stop = float(self.node.epsilon), float(self.node.epsilon + self.scale * t)
+        return Piece(centre, stop, centre, float(self.scale * t), Y, W, double(self.y * powers[:, None]))
+
+    def margins(self) -> Matrices:
+        """The series of `W_full` and then of `S_full`: definite for as long as the ranks do not change."""
+        result = [W.copy() for W in self.W]
+        result += [panel.unpack(S.copy()) for panel, S in zip(self.at.system.panels, self.S, strict=True)]
+        for series, first in zip(result, (*self.at.W_full, *self.at.S_full), strict=True):
+            series[0] = first
+        for series, C_bar in zip(result[len(self.W) :], self.C_bar, strict=True):
+            series[1] += C_bar
+        return result
+
+    def resolvents(self, order: int) -> list[Array]:
+        """Series (order + 1, ·) of W_full⁻¹ v and S_full⁻¹ v, which have a pole where a rank drops."""
+        at, random, result = self.at, np.random.default_rng(1), []
+        for p, panel in enumerate(at.system.panels):
+            w, s = (zeros((order + 1, *M.shape[:2], 1), M) for M in (at.W_full[p], at.H[p]))
+            w[0] = matmul(at.W_inverse[p], like(random.uniform(1, 2, w.shape[1:]), w))
+            s[0] = matmul(at.H[p], like(random.normal(size=s.shape[1:]), s))
+            for k in range(1, order + 1):
+                j = min(k, self.order)
+                earlier = slice(k - 1, k - j - 1 if k > j else None, -1)
+                if w.size:
+                    w[k] = -matmul(at.W_inverse[p], sum_of_products(self.W[p][1 : j + 1], w[earlier]))
+                pushed = panel.times(self.S[p][1 : j + 1], s[earlier]) + matmul(self.C_bar[p], s[k - 1])
+                s[k] = -matmul(at.H[p], pushed)
+            result.append((w.reshape(order + 1, -1), s.reshape(order + 1, -1)))
+        return [np.hstack(side) for side in zip(*result, strict=True)]
+
+    def probe(self, order: int) -> Array:
+        """The series (order + 1, ·) of J(t)⁻¹ v, which has a pole where the Jacobian J turns singular."""
+        at, system = self.at, self.at.system
+        dot = _Coefficients(at, order, at.response)
+        Q = [np.zeros_like(Y) for Y in dot.Y]  # the series of Y times the probe's W
+        for k in range(order + 1):
+            if k:
+                R, packed = [], []
+                for p, panel in enumerate(system.panels):
+                    Y, earlier = self.Y[p], dot.Y[p][k - 1 :: -1]
+                    pushed = panel.times(self.S[p][1 : k + 1], earlier) + panel.times(dot.S[p][:k], Y[k:0:-1])
+                    R.append(-pushed - matmul(self.C_bar[p], earlier[0]))
+                    Q[p][k] = sum_of_products(Y[k:0:-1], dot.W[p][:k])
+                    turned = panel.outer(earlier, self.P[p][1 : k + 1])
+                    packed.append(turned * 2 + panel.outer(Q[p][: k + 1], Y[k::-1]))
+                dot.put(k, at.solve(-system.apply_packed(packed), R, steer=False))
+            for p, Y in enumerate(self.Y):
+                Q[p][k] += matmul(Y[0], dot.W[p][k])
+        return np.hstack([a.reshape(order + 1, -1) for a in (dot.y, *dot.Y, *dot.W)])

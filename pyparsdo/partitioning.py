@@ -1,0 +1,143 @@
+"""`partition`: from a problem to its partition."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from threadpoolctl import ThreadpoolController
+
+from .algorithm.charts import Chart, cover
+from .algorithm.sweep import sweep
+from .algorithm.tiling import Edge, Interrupted, Job, Tiling
+from .arithmetic import DOUBLE
+from .assembly import Assembly
+from .data import Data
+from .engines.choice import choose_engine
+from .errors import InputError
+from .output.progress import terminal_progress
+from .presolve import End, finite_range, presolve
+from .problem import Problem, parse_domain
+from .result import Partition
+from .system import System
+
+MAX_DIGITS = 100_000
+_ROUNDED_END = 2**32
+"""An end of the domain whose denominator is a power of two beyond this is taken for a rounded double."""
+_THREADS_PAY = 400
+"""The size of matrix below which BLAS threads cost more than they save."""
+
+# FLINT's precision and the BLAS thread count belong to the process, so threads take turns.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+def partition(
+    problem: Problem,
+    domain: Any = None,
+    *,
+    engine: str = "auto",
+    digits: int = 12,
+    time_limit: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Partition:
+    """Split the range of ε into invariancy intervals, nonlinearity intervals and transition points.
+
+    `domain` is a pair (lo, hi), by default the problem's own; a missing or infinite end is that of the
+    set where the value is finite. Points are sharpened to `digits` significant digits, or to as many as
+    rounded data support. `engine` is "embedded", "julia", or "auto" for Julia once it is set up.
+    `progress` is called with the fraction that is done.
+
+    What cannot be established is returned as an `unresolved` interval with its reason, and so is what
+    remains after `time_limit` seconds or Ctrl-C. Raises InputError for bad arguments and for a problem
+    that is infeasible or unbounded throughout, and EngineError if the engine is not available.
+    """
+    _check(problem, digits, time_limit)
+    lo, hi = parse_domain(problem.domain if domain is None else domain)
+    chosen = choose_engine(engine)
+    bar = terminal_progress() if progress is None else nullcontext(progress)
+    with _ONE_AT_A_TIME, _numerics(problem.data), bar as report:
+        deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        presolved = presolve(problem.data)
+        ends = finite_range(presolved.reduced, lo, hi)
+        tilings = _tilings(presolved.reduced, *ends)
+        job = Job(
+            chosen,
+            int(digits),
+            deadline,
+            lambda: report(sum(tiling.done for tiling in tilings) / len(tilings)),
+            list(presolved.notes),
+        )
+        assembly = Assembly(job, presolved, _run(job, tilings))
+        for tiling in tilings:
+            assembly.add(tiling)
+        points, path = assembly.finish([panel.cones for panel in tilings[0].system.panels])
+    intervals = assembly.intervals
+    if any(end.cuts and asked is not None for end, asked in zip(ends, (lo, hi), strict=True)):
+        job.note(
+            f"The domain was cut to ({intervals[0].lo:.12g}, {intervals[-1].hi:.12g}), where the value is finite."
+        )
+    return Partition.assemble(
+        problem=problem, engine=chosen.name, intervals=intervals, points=points, notes=job.notes, path=path
+    )
+
+
+def _check(problem: object, digits: object, time_limit: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"partition takes a Problem, not {type(problem).__name__}; "
+            "make one with Problem(...), Problem.load(path) or Problem.from_cvxpy(model, parameter)"
+        )
+    if isinstance(digits, bool) or not isinstance(digits, Integral) or not 1 <= int(digits) <= MAX_DIGITS:
+        raise InputError(f"digits is {digits!r}; give a whole number from 1 to {MAX_DIGITS}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise InputError(f"time_limit is {time_limit!r}; give a positive number of seconds, or None")
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _numerics(data: Data) -> Iterator[None]:
+    """Limit the threads of a small problem. Overflow needs no warning: every result is tested for it."""
+    small = max(len(data.b), *data.cones) < _THREADS_PAY
+    with _blas().limit(limits=1 if small else None, user_api="blas"), np.errstate(all="ignore"):
+        yield
+
+
+def _tilings(data: Data, lo: End, hi: End) -> list[Tiling]:
+    tilings = [
+        Tiling(chart, System(chart.data(data)), Edge("end", a, given=True), Edge("end", b, given=True))
+        for chart, a, b in cover(data, lo.position, hi.position)
+    ]
+    for tiling, edge, end in ((tilings[0], tilings[0].lo, lo), (tilings[-1], tilings[-1].hi, hi)):
+        edge.given, edge.error = not end.cuts, _end_error(tiling.chart, edge.position, end)
+    return tilings
+
+
+def _end_error(chart: Chart, t: fmpq, end: End) -> fmpq:
+    """How far from an end of the domain, in t, a singular point may be and still be that end."""
+    if end.position is None:
+        return fmpq(0)
+    denominator = int(end.position.q)
+    rounded = denominator > _ROUNDED_END and denominator.bit_count() == 1
+    return (end.error + rounded * abs(end.position) / 2**DOUBLE) / chart.stretch(t)
+
+
+def _run(job: Job, tilings: list[Tiling]) -> str:
+    """Sweep the charts, the central one first. Returns why the run was cut short, if it was."""
+    try:
+        for tiling in sorted(tilings, key=lambda tiling: abs(tiling.chart.tail)):
+            sweep(job, tiling)
+    except Interrupted as error:
+        return str(error)
+    except KeyboardInterrupt:
+        return "the run was interrupted"
+    return ""

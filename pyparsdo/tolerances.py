@@ -1,0 +1,53 @@
+"""The tolerances that decide what the solver believes. All refer to the equilibrated problem."""
+
+import math
+from dataclasses import dataclass
+
+from .node import Node
+from .system import System
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Every threshold that more than one algorithm relies on."""
+
+    order: int = 22
+    """The order of the Taylor predictor in double precision."""
+    probe_order: int = 11
+    """The order of the series that watches the Jacobian, in double precision."""
+    path: float = 1e-13
+    """The truncation error of the stored path."""
+    usable: float = 1e-9
+    """The largest error of a solution that double precision may go on from."""
+    consistent: float = 1e-12
+    """The largest residual, in double precision, of a degenerate structure that is taken to exist."""
+    clear: float = 1e3
+    """A quantity is nonzero if it exceeds its own error by this factor, and zero if it does not."""
+    benign: float = 1e6
+    """The condition number below which multiple precision hands a path back to double precision."""
+    exact_digits: int = 40
+    """With exact data, a degenerate structure must hold to this many digits, whatever the user asks for."""
+    rounded_digits: int = 11
+    """With rounded data, a degenerate point is located to this many digits; more would resolve the noise."""
+    small_work: float = 2e5
+    """Problems up to this `work` have even their simple points sharpened in multiple precision."""
+    wide_work: float = 1.5e8
+    """Beyond this `work`, nothing is factored in multiple precision."""
+    max_steps: int = 3000
+    """Steps in one call of the tracker."""
+    max_wide_steps: int = 600
+    """The same in multiple precision."""
+
+
+TOL = Tolerances()
+
+
+def work(system: System, node: Node | None = None) -> float:
+    """The multiplications of one factorization, roughly."""
+    unknowns = system.m + (node.structure.coordinates.size if node else 0)
+    return float(unknowns**3 + 10 * (system.sizes.astype(float) ** 3).sum())
+
+
+def bits_for(digits: int) -> int:
+    """A precision that leaves `digits` digits after the cancellation near a singular point."""
+    return 64 * math.ceil((2 * digits * math.log2(10) + 48) / 64)
