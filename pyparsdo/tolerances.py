@@ -27,8 +27,6 @@ class Tolerances:
     """The condition number below which multiple precision hands a path back to double precision."""
     exact_digits: int = 40
     """With exact data, a degenerate structure must hold to this many digits, whatever the user asks for."""
-    rounded_digits: int = 11
-    """With rounded data, a degenerate point is located to this many digits; more would resolve the noise."""
     small_work: float = 2e5
     """Problems up to this `work` have even their simple points sharpened in multiple precision."""
     wide_work: float = 1.5e8

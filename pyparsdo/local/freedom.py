@@ -12,7 +12,6 @@ import numpy as np
 
 from ..arithmetic import (
     Array,
-    Real,
     congruence,
     definite_solver,
     inverse,
@@ -20,7 +19,7 @@ from ..arithmetic import (
     matmul,
     mid,
     power,
-    roundoff,
+    size,
     spectrum,
     transpose,
 )
@@ -30,12 +29,14 @@ from ..system import Matrices
 if TYPE_CHECKING:
     from .linearization import Linearization
 
-_TRACE_WEIGHT = 1 / 16
+TRACE_WEIGHT = 1 / 16
 """The centre maximizes log det minus this multiple of the trace, so that an unbounded face has one too."""
 _TOUCHES = 1e-9
 """The squared size above which a unit direction of the kernel is taken to change W on T."""
 _FULL_STEP = 0.25
 """The Newton decrement below which a full step stays inside the cone and converges quadratically."""
+_CENTRED = 0.02
+"""The Newton decrement at which a solution is central enough: it is the exact centre for nearby weights."""
 _CENTRING_STEPS = 200
 
 
@@ -76,17 +77,30 @@ class Freedom:
         return self.at.coordinates.gather([congruence(w, d) for w, d in zip(W_inverse, D, strict=True)])
 
     @cached_property
-    def _dual_projection(self) -> tuple[Array, Array]:
-        at, rows = self.at, self._dual_rows(self.at.H)
-        drift = at.system.apply([congruence(H, C) for H, C in zip(at.H, at.system.C_bar, strict=True)])
-        solve = definite_solver(matmul(rows, self.dual))
-        return solve(rows), solve(apply(self.dual.T, drift))
+    def _dual_metric(self) -> tuple[Array, Callable[[Array], Array]]:
+        rows = self._dual_rows(self.at.H)
+        return rows, definite_solver(matmul(rows, self.dual))
 
     @cached_property
-    def _primal_projection(self) -> tuple[Array, Array]:
-        directions = np.hstack([self.inside, self.turning])
-        rows = self._primal_rows(directions, self.at.W_inverse)
-        return directions, definite_solver(matmul(rows, directions))(rows)
+    def _primal_metric(self) -> tuple[Array, Callable[[Array], Array]]:
+        rows = self._primal_rows(self._unpinned, self.at.W_inverse)
+        return rows, definite_solver(matmul(rows, self._unpinned))
+
+    @cached_property
+    def _unpinned(self) -> Array:
+        return np.hstack([self.inside, self.turning])
+
+    @cached_property
+    def _inside_solver(self) -> Callable[[Array], Array]:
+        return definite_solver(matmul(self._primal_metric[0][: self.inside.shape[1]], self.inside))
+
+    def dual_step(self, gradient: Array) -> Array:
+        """The change of y within the face by which the barrier's gradient there grows by `gradient`."""
+        return apply(self.dual, self._dual_metric[1](apply(self.dual.T, gradient)))
+
+    def primal_step(self, gradient: Array) -> Array:
+        """The same for the coordinates of W."""
+        return apply(self.inside, self._inside_solver(apply(self.inside.T, gradient)))
 
     @cached_property
     def _pin(self) -> tuple[Array, Array]:
@@ -94,19 +108,19 @@ class Freedom:
         E = self._on_T(self.pinned)
         return E, definite_solver(matmul(E.T, E))(E.T)
 
-    def steer(self, dy: Array, w: Array, moved: Real, on_T: Matrices | None) -> tuple[Array, Array]:
+    def steer(self, dy: Array, w: Array, on_T: Matrices | None) -> tuple[Array, Array]:
         """Add the element of the kernel that makes the step shortest, and equal to `on_T` on T."""
         if self.dual.size:
-            rows, drift = self._dual_projection
-            dy = dy - apply(self.dual, apply(rows, dy) - drift * moved)
+            rows, solve = self._dual_metric
+            dy = dy - apply(self.dual, solve(apply(rows, dy)))
         if self.pinned.size:
             excess = self._on_T(w[:, None])[:, 0]
             if on_T is not None:
                 excess = excess - np.concatenate([a.ravel() for a in on_T])
             w = w - apply(self.pinned, apply(self._pin[1], excess))
-        if self.inside.size or self.turning.size:
-            directions, rows = self._primal_projection
-            w = w - apply(directions, apply(rows, w))
+        if self._unpinned.size:
+            rows, solve = self._primal_metric
+            w = w - apply(self._unpinned, solve(apply(rows, w)))
         return dy, w
 
     def straighten(self) -> Array:
@@ -134,15 +148,13 @@ class Freedom:
 
         def dual(dy: Array) -> tuple[Array, Array]:
             H = [inverse(S - A) for S, A in zip(at.S_full, system.adjoint(dy), strict=True)]
-            gradient = system.apply(
-                [I * _TRACE_WEIGHT - h for I, h in zip(system.identity(), H, strict=True)]
-            )
-            return gradient, self._dual_rows(H)
+            gradient = system.apply([I * TRACE_WEIGHT - h for I, h in zip(system.identity(), H, strict=True)])
+            return gradient, self._dual_rows(H) if size(dy) else self._dual_metric[0]
 
         def primal(w: Array) -> tuple[Array, Array]:
             moved = [W + D for W, D in zip(at.W_full, coordinates.scatter(w), strict=True)]
             H = [inverse(W) if W.size else W for W in moved]
-            gradient = coordinates.gather([h - np.eye(h.shape[-1]) * _TRACE_WEIGHT for h in H])
+            gradient = coordinates.gather([h - np.eye(h.shape[-1]) * TRACE_WEIGHT for h in H])
             return gradient, self._primal_rows(self.inside, H)
 
         return _maximize(self.dual, dual), _maximize(self.inside, primal)
@@ -162,16 +174,14 @@ def _maximize(directions: Array, derivatives: Callable[[Array], tuple[Array, Arr
     x = like(np.zeros(len(directions)), directions)
     if not directions.size:
         return x
-    tolerance, before = power(roundoff(x), 0.2), np.inf
     for _ in range(_CENTRING_STEPS):
         gradient, rows = derivatives(x)
         slope = apply(directions.T, gradient)
         z = definite_solver(matmul(rows, directions))(slope)
         decrement = power(mid(np.dot(z, slope)), 0.5)
+        if decrement < _CENTRED:
+            return x
         x = like(
             x + apply(directions, z) * (1.0 if decrement < _FULL_STEP else 1 / (1 + float(decrement))), x
         )
-        if decrement < tolerance or (before < _FULL_STEP and decrement > before / 2):
-            return x
-        before = decrement
     raise NumericalError("the centre of the optimal face was not found")

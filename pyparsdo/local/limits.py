@@ -10,9 +10,6 @@ from ..tolerances import TOL
 from .linearization import Linearization, filled_slack, filled_weights
 from .newton import residual, residual_size
 
-_SHRINKING = 0.9
-"""Very near the point, an eigenvalue that still shrinks below this fraction of itself tends to zero."""
-
 
 def full_matrices(system: System, node: Node, V: Matrices) -> Matrices:
     """`W_full` and then `S_full` for each panel, at any node."""
@@ -26,18 +23,14 @@ def _eigenvalues(matrices: Matrices) -> list[Array]:
     ]
 
 
-def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, *, very_near: bool = False) -> Limit:
+def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real) -> Limit:
     """Describe `node`, which was extrapolated from `at` to a singular point with this accuracy.
 
-    An eigenvalue counts as zero if it is within the accuracy. If `at` is `very_near` the point, one that
-    is still shrinking counts too, since it may vanish like a fractional power.
+    An eigenvalue counts as zero if it is within the accuracy.
     """
     system, panels = at.system, len(at.system.panels)
     values = _eigenvalues(full_matrices(system, node, at.V))
     vanishes = [np.asarray(v <= TOL.clear * accuracy, dtype=bool) for v in values]
-    if very_near:
-        before = _eigenvalues([*at.W_full, *at.S_full])
-        vanishes = [z | (v < b * _SHRINKING) for z, v, b in zip(vanishes, values, before, strict=True)]
     left = max((abs(x) for v, z in zip(values, vanishes, strict=True) for x in v[z]), default=0.0)
     rank_X, rank_S = node.structure.ranks(system)
     return Limit(

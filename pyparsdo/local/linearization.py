@@ -56,30 +56,28 @@ class Linearization:
         saddle[:m, :m], saddle[:m, m:], saddle[m:, :m] = system.schur(self.H, X) * 2, G, G.T
         self.freedom: Freedom | None = None
         if node.structure.unique:
-            self._solve = solver(saddle)
+            self.saddle = solver(saddle)
             return
         # Any border that is transversal to the kernel makes the matrix regular and yields the exact kernel.
         border, free_y = _rough_kernel(system, node, G), node.structure.free_y
-        self._solve = solver(saddle + matmul(border, border.T))
-        kernel = self._solve(border)
+        self.saddle = solver(saddle + matmul(border, border.T))
+        kernel = self.saddle(border)
         self.freedom = Freedom(self, kernel[:m, :free_y], kernel[m:, free_y:])
 
-    def solve(
-        self, r: Array, R: Matrices, *, moved: Real = 0, on_T: Matrices | None = None, steer: bool = True
-    ) -> Step:
+    def solve(self, r: Array, R: Matrices, *, on_T: Matrices | None = None, steer: bool = True) -> Step:
         """The step with A(dX) = r and S dY - Aᵀ(dy) Y = R, whose dY is orthogonal to Y.
 
-        If the solution is not unique and `steer` is set, the step is the shortest in the barrier's norm,
-        given that ε changes by `moved`, among those that change W by `on_T` on the subspace T.
+        If the solution is not unique and `steer` is set, the step is the shortest in the barrier's norm
+        among those that change W by `on_T` on the subspace T.
         """
         system, Y, m = self.system, self.node.Y, self.system.m
         HR = [matmul(H, part) for H, part in zip(self.H, R, strict=True)]
         coupling = [p.outer(a[None], P[None]) for p, a, P in zip(system.panels, HR, self.P, strict=True)]
         on_face = self.coordinates.gather([matmul(transpose(y), a) for y, a in zip(Y, R, strict=True)])
-        solution = self._solve(np.concatenate([r - system.apply_packed(coupling) * 2, -on_face]))
+        solution = self.saddle(np.concatenate([r - system.apply_packed(coupling) * 2, -on_face]))
         dy, w = solution[:m], solution[m:]
         if self.freedom and steer:
-            dy, w = self.freedom.steer(dy, w, moved, on_T)
+            dy, w = self.freedom.steer(dy, w, on_T)
         parts = zip(system.panels, HR, self.H, system.adjoint_packed(dy), Y, strict=True)
         dY = [a + matmul(H, panel.times(A[None], y[None])) for panel, a, H, A, y in parts]
         return dY, self.coordinates.scatter(w), dy
@@ -87,7 +85,7 @@ class Linearization:
     def tangent(self) -> Step:
         """The derivative of the solution with respect to ε."""
         R = [-matmul(C_bar, Y) for C_bar, Y in zip(self.system.C_bar, self.node.Y, strict=True)]
-        return self.solve(self.system.b_bar, R, moved=1)
+        return self.solve(self.system.b_bar, R)
 
     @cached_property
     def W_inverse(self) -> Matrices:

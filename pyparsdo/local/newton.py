@@ -143,6 +143,8 @@ def settle(system: System, node: Node) -> Linearization:
     if at.freedom is None or not (at.freedom.dual.size or at.freedom.inside.size):
         return at
     dy, w = at.freedom.to_centre()
+    if not size(dy, w) > 0:
+        return at
     at = correct(system, moved(at.node, ([Y * 0 for Y in at.node.Y], at.coordinates.scatter(w), dy)))
     if not at.margin > 0:
         raise NumericalError("the solution has left the cone")

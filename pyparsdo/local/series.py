@@ -14,6 +14,7 @@ from ..engines.protocol import Piece
 from ..node import Node
 from ..panels import sum_of_products
 from ..system import Matrices
+from .centring import DualCentre, PrimalCentre
 from .linearization import Linearization, Step
 
 
@@ -38,7 +39,7 @@ class _Coefficients:
 class Series(_Coefficients):
     """The solution at ε = node.epsilon + scale · t as a polynomial in t.
 
-    An `order` of 1 declares the solution to be linear, as it is on an invariancy interval.
+    An `order` of 1 declares the solution to be linear, as a unique one is on an invariancy interval.
     """
 
     def __init__(self, at: Linearization, scale: Real, order: int) -> None:
@@ -47,9 +48,12 @@ class Series(_Coefficients):
         self.at, self.node, self.scale, self.order = at, node, scale, order
         self.C_bar = [C * scale for C in system.C_bar]
         self.P = [np.zeros_like(Y) for Y in self.Y]
-        self._V = [zeros((order + 1, *V.shape), V) for V in at.V]
+        self.V = [zeros((order + 1, *V.shape), V) for V in at.V]
         for p in range(len(system.panels)):
-            self.P[p][0], self._V[p][0] = matmul(node.Y[p], node.W[p]), at.V[p]
+            self.P[p][0], self.V[p][0] = matmul(node.Y[p], node.W[p]), at.V[p]
+        freedom = at.freedom if order > 1 else None
+        self._dual = DualCentre(self, freedom) if freedom and freedom.dual.size else None
+        self._primal = PrimalCentre(self, freedom) if freedom and freedom.inside.size else None
         for k in range(1, order + 1):
             self._extend(k)
 
@@ -65,19 +69,23 @@ class Series(_Coefficients):
                 P[k] = sum_of_products(Y[1:k], W[k - 1 : 0 : -1])
                 packed.append(panel.outer(P[1 : k + 1], Y[k - 1 :: -1]))
         r = -system.apply_packed(packed) if k > 1 else system.b_bar * self.scale
-        pinned = at.freedom is not None and at.freedom.pinned.size > 0
         on_T = None
-        if pinned:
+        if at.node.structure.free_W and not at.node.structure.strictly_complementary:
             # W(t) V(t) = 0 keeps the rank of X; it can be solved for V only if this holds on T.
             known = [
-                sum_of_products(W[1 : k + 1], V[k - 1 :: -1]) for W, V in zip(self.W, self._V, strict=True)
+                sum_of_products(W[1 : k + 1], V[k - 1 :: -1]) for W, V in zip(self.W, self.V, strict=True)
             ]
             on_T = [-matmul(transpose(V), a) for V, a in zip(at.V, known, strict=True)]
-        self.put(k, at.solve(r, R, moved=self.scale if k == 1 else 0, on_T=on_T))
-        for p, (Y, W, P) in enumerate(zip(self.Y, self.W, self.P, strict=True)):
+        dY, dW, dy = at.solve(r, R, on_T=on_T)
+        self.put(k, (dY, dW, dy))
+        if on_T:
+            for V, inverse, a, D in zip(self.V, at.W_inverse, known, dW, strict=True):
+                V[k] = -matmul(inverse, a + matmul(D, V[0]))
+        if self._dual or self._primal:
+            dW = [a + b for a, b in zip(dW, self._primal.correction(k), strict=True)] if self._primal else dW
+            self.put(k, (dY, dW, dy + self._dual.correction(k) if self._dual else dy))
+        for Y, W, P in zip(self.Y, self.W, self.P, strict=True):
             P[k] += matmul(Y[k], W[0]) + matmul(Y[0], W[k])
-            if pinned:
-                self._V[p][k] = -matmul(at.W_inverse[p], known[p] + matmul(W[k], at.V[p]))
 
     def _norm(self, k: int) -> Real:
         node = self.node

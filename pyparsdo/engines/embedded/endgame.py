@@ -21,7 +21,7 @@ from ...node import Node
 from ...system import System
 from ...tolerances import TOL
 from ..protocol import Piece, Track
-from .stepping import Decision, Progress, Sighting, drift, follow, radius
+from .stepping import Decision, Progress, Sighting, follow, radius
 
 _FIRST_ORDER, _ORDER = 11, 16
 """A first look from near an analytic point needs fewer terms than tracking does."""
@@ -37,7 +37,6 @@ _COINCIDENT = 1.1
 _FAR = 1.5
 """Series whose poles are within the first factor of the nearest agree with it; beyond the second they do
 not concern it."""
-_VERY_NEAR = 1e-12
 _SEPARATION = 1e-4
 """With rounded data, a point must be located to this fraction of the distance to it."""
 
@@ -89,9 +88,6 @@ class Endgame:
         sighting = Sighting(mid(node.epsilon + series.scale * pole.t), mid(pole.t * unit))
         error = pole.error
         leave = 10 * max(power(error / pole.t, 1 / 2), power(series.tail(pole.t), 1 / 3))
-        if not node.structure.unique:
-            slip, slowest = drift(before, sighting)
-            error, leave = max(error, slip / unit), max(leave, slowest)
         if error <= goal and (ending := _finish(series, pole, error * unit, goal * unit)):
             return Decision(finish=ending)
         # Going nearer than the digits require would only cost precision.
@@ -178,11 +174,10 @@ def _finish(series: Series, pole: Pole, error: Real, goal: Real) -> Track | None
         error = max(error, arb(4 * system.noise ** (1 / max(1, round(pole.order)))))
     error = max(error, node.error * TOL.clear)
     accuracy = mid(accuracy + min(error, goal) * speed)
-    very_near = not node.structure.unique and distance < _VERY_NEAR
     if pole_W or pole_y:
         limit = replace(limit_at(series.at, node, error, node.error), epsilon=exact(epsilon), bounded=False)
     else:
-        limit = limit_at(series.at, end, error, accuracy, very_near=very_near)
+        limit = limit_at(series.at, end, error, accuracy)
     terms = len(y)
     flip = np.array([[(-1) ** j * comb(k, j) for k in range(terms)] for j in range(terms)], dtype=object)
 

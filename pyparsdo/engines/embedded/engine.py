@@ -38,7 +38,7 @@ class EmbeddedEngine:
     def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
         if track.evidence != "rough":
             return _sharpened(system, track, end, digits, deadline)
-        first = tracking.track(system, track.node, end, deadline, linear=True)
+        first = tracking.track(system, track.node, end, deadline, linear=track.node.structure.unique)
         if first.outcome not in ("event", "stalled"):
             return first
         second = _sharpened(system, first, end, digits, deadline)
@@ -61,7 +61,7 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
     bits = bits_for(digits)
     with precision(bits):
         wide, start, pieces = system.at(bits), node.at(bits), []
-        if limit and node.structure.unique:
+        if limit:
             piece = track.pieces[-1]
             for distance in (d for d in _HEAD_STARTS if d < abs(piece.scale) / 2):
                 near = node_on(piece, node, piece.stop - distance * piece.scale / abs(piece.scale))

@@ -21,9 +21,6 @@ _FIRST_SCALE = 0.1
 _HALVINGS = 8
 _NEGLIGIBLE = 1e-9
 """A series whose last terms stay below this fraction of its first has no pole within the step."""
-_FIRST_APPROACH = 0.05
-"""The fraction of the distance to an unconfirmed singular point that one step leaves."""
-_SLOWEST_APPROACH = 0.25
 
 
 @dataclass(frozen=True)
@@ -120,15 +117,3 @@ def radius(series: Array, h: Real) -> float:
     # Of two neighbouring orders, a symmetry may cancel one.
     k = max((last - 1, last), key=lambda k: logs[k] + k * log2(h))
     return float(2.0 ** min((logs[k - 4] - logs[k]) / 4, 200.0)) or float(h)
-
-
-def drift(before: Sighting | None, now: Sighting) -> tuple[Real, Real]:
-    """The error of a sighting where the solution is not unique, and the fraction of it to leave next.
-
-    The series follows a slice of the optimal set, which leaves the cone a little before the centre does.
-    That gap shrinks faster than the distance, so two sightings bound it.
-    """
-    if before is None or not now.distance < before.distance / 2:
-        return now.distance, _FIRST_APPROACH
-    change = abs(mid(now.epsilon - before.epsilon)) / before.distance
-    return mid(change * now.distance), min(_SLOWEST_APPROACH, mid(3 * change))

@@ -19,7 +19,7 @@ from ...node import Node
 from ...system import System
 from ...tolerances import TOL, work
 from ..protocol import Track
-from .stepping import Decision, Progress, Sighting, drift, follow, radius
+from .stepping import Decision, Progress, Sighting, follow, radius
 
 _PAST_THE_END = 1.01
 """The search goes this far beyond the end, so that a singular point at the end is seen as one."""
@@ -34,9 +34,6 @@ _ROUGH = 1e-5
 """The relative error at which a point is handed to multiple precision, which will check it anyway."""
 _HAND_OVER = 1e-3
 """The distance from a branch point at which multiple precision takes over."""
-_NEAREST = 1e-7
-"""The least distance from a singular point to which a step is aimed."""
-_FASTEST_APPROACH = 1e-2
 _SHORTEST_STEP = 1e-11
 
 
@@ -47,7 +44,7 @@ def track(system: System, start: Node, end: fmpq, deadline: float, *, linear: bo
         at: Linearization, scale: float, distance: float, progress: Progress
     ) -> tuple[Series, Decision]:
         series = Series(at, scale, 1 if linear else TOL.order)
-        return series, _decide(series, distance / abs(scale), progress.sighting)
+        return series, _decide(series, distance / abs(scale))
 
     return follow(system, start, end, policy, TOL.max_steps, deadline)
 
@@ -77,7 +74,7 @@ def _look(series: Series, t_end: float) -> _Outlook:
     return _Outlook(valid, reach, probe, radius(probe, valid) if probe is not None else float("inf"))
 
 
-def _decide(series: Series, t_end: float, before: Sighting | None) -> Decision:
+def _decide(series: Series, t_end: float) -> Decision:
     at, node, unit = series.at, series.node, abs(series.scale)
     outlook = _look(series, t_end)
     if outlook.clear >= t_end:
@@ -89,26 +86,22 @@ def _decide(series: Series, t_end: float, before: Sighting | None) -> Decision:
             raise NumericalError("the step size collapsed")
         return Decision(step)
     sighting = Sighting(node.epsilon + series.scale * pole.t, pole.t * unit)
-    error, leave = pole.error * unit, 1 - _BEFORE_OBSTACLE
+    error = pole.error * unit
     fuzz = max(node.error, at.system.noise)
     located = crossing or error <= TOL.clear * fuzz * max(1.0, min(1 / sighting.distance, 1 / _HAND_OVER))
     checked_later = work(at.system, node) <= TOL.wide_work
     rough = _ROUGH * sighting.distance if checked_later and not at.system.noise else 0.0
     located = located or error <= rough
-    if not node.structure.unique:
-        slip, leave = drift(before, sighting)
-        error, leave = max(error, slip), max(leave, _FASTEST_APPROACH, min(0.5, _NEAREST / sighting.distance))
-        located = located and slip <= max(rough, 10.0**-TOL.rounded_digits)
     analytic = series.tail(pole.t) <= max(10 * TOL.path, 100 * fuzz)
     if located and analytic:
         return Decision(finish=_event(series, outlook, pole, error, crossing))
     if checked_later and not analytic and sighting.distance < _HAND_OVER:
         raise NumericalError("the solution is not analytic at a singular point ahead")
     if crossing or pole.error < _TRANSVERSAL * pole.t:
-        step = min(outlook.reach.safe, pole.t * (1 - leave))
+        step = min(outlook.reach.safe, pole.t * _BEFORE_OBSTACLE)
     if not step * unit > _SHORTEST_STEP:
         raise NumericalError("the step size collapsed")
-    return Decision(min(step, t_end * (1 - _FASTEST_APPROACH)), sighting=sighting)
+    return Decision(min(step, t_end / _PAST_THE_END), sighting=sighting)
 
 
 def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool]:
