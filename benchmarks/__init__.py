@@ -1,0 +1,1 @@
+"""Benchmarks of pyparsdo against sweeps by CSDP, SCS and Clarabel. Run `python -m benchmarks`."""
