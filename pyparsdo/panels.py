@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from .arithmetic import Array, double, from_flint, is_wide, matmul, to_flint, transpose, zeros
+from .arithmetic import Array, from_flint, is_wide, matmul, to_flint, transpose, zeros
 
 _SMALL_OPERATOR = 20_000
 """Entries below which a dense product beats the overhead of a sparse one."""
@@ -73,6 +73,7 @@ class Panel:
         self.rows, self.columns = np.divmod(support, n)
         self.support = len(support)
         self.sparse = self.support < n * n
+        self._diagonal = self.support == n and bool((self.rows == self.columns).all())
 
     def pack(self, matrices: Array) -> Array:
         """The values of the matrices on the support."""
@@ -97,12 +98,16 @@ class Panel:
         """Σ_i packed[i] · Y[i], for stacks of packed matrices and of matrices (count, n, r)."""
         if not self.sparse:
             return sum_of_products(packed.reshape(len(packed), self.count, self.n, self.n), Y)
+        if self._diagonal:
+            return np.asarray(np.einsum("ikp,ikpr->kpr", packed, Y))
         return (self._row_sums @ np.einsum("ip,ipr->pr", packed[:, 0], Y[:, 0, self.columns]))[None]
 
     def outer(self, P: Array, Y: Array) -> Array:
         """Σ_i P[i] Y[i]ᵀ, packed."""
         if not self.sparse:
             return sum_of_products(P, transpose(Y)).reshape(self.count, self.support)
+        if self._diagonal:
+            return np.asarray(np.einsum("ikpr,ikpr->kp", P, Y))
         packed: Array = np.einsum("ipr,ipr->p", P[:, 0, self.rows], Y[:, 0, self.columns])
         return packed[None]
 
@@ -122,7 +127,11 @@ class Panel:
         gather = 1 if is_wide(H) else _GATHER_COST
         if self.count == 1 and self.support**2 * gather > 4 * m * n**3 / (10 if is_wide(H) else 1):
             return self._schur_by_products(H[0], X[0])
-        kronecker = H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
+        kronecker = (
+            H * X
+            if self._diagonal
+            else H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
+        )
         if self.count == 1:
             return self.A @ (self.A @ kronecker[0]).T
         return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
@@ -141,11 +150,10 @@ class Panel:
         return result
 
     def norms(self, packed: Array) -> Array:
-        """A bound on the spectral norm of each of a stack of packed matrices, in double precision."""
-        magnitudes = np.abs(double(packed))
+        """A bound on the spectral norm of each of a stack of packed matrices."""
+        magnitudes = np.abs(packed)
         if self.sparse:
-            sums = [np.bincount(self.rows, one[0], self.n).max() for one in magnitudes]
-            return np.array(sums)
+            return np.asarray((self._row_sums @ magnitudes[:, 0].T).max(0))
         return np.asarray(self.unpack(magnitudes).sum(-1).max((-1, -2)))
 
 

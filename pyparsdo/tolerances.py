@@ -11,10 +11,10 @@ from .system import System
 class Tolerances:
     """Every threshold that more than one algorithm relies on."""
 
-    order: int = 22
+    order: int = 28
     """The order of the Taylor predictor in double precision."""
-    probe_order: int = 11
-    """The order of the series that watches the Jacobian, in double precision."""
+    probe_orders: tuple[int, int] = (9, 18)
+    """The order of the series that watches the Jacobian, and its order once that shows a pole."""
     path: float = 1e-13
     """The truncation error of the stored path."""
     usable: float = 1e-9

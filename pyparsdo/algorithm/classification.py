@@ -21,7 +21,7 @@ _POSITIVE = 1e-8
 
 def find_face(system: System, edge: Edge) -> None:
     """Give the edge a maximally complementary solution, or the reason why it has none."""
-    for limit in edge.limits.values():
+    for limit in sorted(edge.limits.values(), key=lambda limit: limit.accuracy):
         if edge.face is not None or not limit.bounded:
             continue
         grow_X = grow_S = True

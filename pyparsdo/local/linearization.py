@@ -15,6 +15,7 @@ from ..arithmetic import (
     Real,
     double,
     inverse,
+    is_wide,
     like,
     matmul,
     size,
@@ -47,7 +48,11 @@ class Linearization:
         self.system, self.node, self.coordinates = system, node, node.structure.coordinates
         self.P = [matmul(Y, W) for Y, W in zip(node.Y, node.W, strict=True)]
         self.S_full = filled_slack(system.slack(node.y, node.epsilon), node.Y)
-        self.H = [inverse(S) for S in self.S_full]
+        self._S_roots = [_root(S) for S in self.S_full]
+        self.H = [
+            inverse(S) if R is None else R @ transpose(R)
+            for S, R in zip(self.S_full, self._S_roots, strict=True)
+        ]
         self.V = null_vectors(node)
         self.W_full = filled_weights(node, self.V)
         X = [matmul(P, transpose(Y)) for P, Y in zip(self.P, node.Y, strict=True)]
@@ -94,9 +99,10 @@ class Linearization:
     @cached_property
     def roots(self) -> Matrices:
         """Whitenings of `W_full` and then of `S_full`. Raises NumericalError unless the node is optimal."""
-        return [whitening(M) if M.size else M for M in (*self.W_full, *self.S_full)]
+        on_S = [whitening(S) if R is None else R for S, R in zip(self.S_full, self._S_roots, strict=True)]
+        return [*(whitening(W) if W.size else W for W in self.W_full), *on_S]
 
-    @property
+    @cached_property
     def margin(self) -> Real:
         """About the least eigenvalue of X and S that the structure calls positive; 0 if one is not."""
         try:
@@ -119,6 +125,14 @@ class Linearization:
         """An estimate of the norm of the inverse Jacobian, apart from its kernel."""
         dY, dW, dy = self.response
         return max(1.0, size(dy, *dY, *dW))
+
+
+def _root(S: Array) -> Array | None:
+    """The whitening of S if it is definite and in double precision, where that is the cheapest inverse."""
+    try:
+        return None if is_wide(S) else whitening(S)
+    except NumericalError:
+        return None
 
 
 def filled_slack(S: Matrices, Y: Matrices) -> Matrices:

@@ -57,8 +57,7 @@ def _definite(matrices: Array, floor: float) -> bool:
 
 
 def _definite_on(M: Array, a: float, b: float, floor: float) -> bool:
-    # The far end fails most often, and is cheap to try alone.
-    coefficients = (_bernstein(len(M) - 1, a, b)[::-1] @ M.reshape(len(M), -1)).reshape(M.shape)
+    coefficients = (_bernstein(len(M) - 1, a, b) @ M.reshape(len(M), -1)).reshape(M.shape)
     return _definite(coefficients, floor)
 
 
@@ -106,6 +105,11 @@ def _reach_one(M: Array, h: float, floor: float) -> Reach:
         else:
             width /= 2
     return Reach(safe or _reach_one(M, width, floor).safe)
+
+
+def definite_throughout(polynomials: Matrices, h: float, floor: float) -> bool:
+    """Whether the Bernstein coefficients prove every eigenvalue to exceed the floor on all of [0, h]."""
+    return all(_definite_on(M, 0, h, floor) for M in polynomials if M.size)
 
 
 def definite_reach(polynomials: Matrices, h: float, floors: list[float]) -> Reach:

@@ -4,6 +4,7 @@ The equations are polynomial, so one factorization gives every coefficient: each
 side is a convolution of the lower ones.
 """
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,6 +17,8 @@ from ..panels import sum_of_products
 from ..system import Matrices
 from .centring import DualCentre, PrimalCentre
 from .linearization import Linearization, Step
+
+_LEAST_ORDER = 5
 
 
 class _Coefficients:
@@ -87,18 +90,35 @@ class Series(_Coefficients):
         for Y, W, P in zip(self.Y, self.W, self.P, strict=True):
             P[k] += matmul(Y[k], W[0]) + matmul(Y[0], W[k])
 
-    def _norm(self, k: int) -> Real:
-        node = self.node
-        return max(
-            size(*(Y[k] for Y in self.Y)),
-            size(*(W[k] for W in self.W)) / max(1.0, size(*node.W)),
-            size(self.y[k]) / max(1.0, size(node.y)),
-        )
+    def _norms(self, orders: range) -> list[tuple[int, Real]]:
+        on_W, on_y = max(1.0, size(*self.node.W)), max(1.0, size(self.node.y))
+        return [
+            (
+                k,
+                max(
+                    size(*(Y[k] for Y in self.Y)),
+                    size(*(W[k] for W in self.W)) / on_W,
+                    size(self.y[k]) / on_y,
+                ),
+            )
+            for k in orders
+        ]
 
     @cached_property
     def _last_norms(self) -> list[tuple[int, Real]]:
         """Two orders, because a symmetry of the solution can make every other coefficient vanish."""
-        return [(k, self._norm(k)) for k in (self.order - 1, self.order)] if self.order > 1 else []
+        return self._norms(range(self.order - 1, self.order + 1)) if self.order > 1 else []
+
+    def truncated(self, t: Real) -> "Series":
+        """The series cut after its least terms at t. Towards a singular point the later ones are noise."""
+        terms = [norm * t**k for k, norm in self._norms(range(self.order + 1))]
+        orders = range(_LEAST_ORDER, self.order + 1)
+        order = min(orders, key=lambda k: max(terms[k - 2 : k + 1]), default=self.order)
+        short = copy(self)
+        short.Y, short.W, short.S = ([a[: order + 1] for a in side] for side in (self.Y, self.W, self.S))
+        short.y, short.order = self.y[: order + 1], order
+        short.__dict__.pop("_last_norms", None)
+        return short
 
     def tail(self, t: Real) -> Real:
         """The relative truncation error at t."""
@@ -122,15 +142,23 @@ class Series(_Coefficients):
         centre, stop = float(self.node.epsilon), float(self.node.epsilon + self.scale * t)
         return Piece(centre, stop, centre, float(self.scale * t), Y, W, double(self.y * powers[:, None]))
 
-    def margins(self) -> Matrices:
+    def margins(self, degree: int | None = None) -> Matrices:
         """The series of `W_full` and then of `S_full`: definite for as long as the ranks do not change."""
-        result = [W.copy() for W in self.W]
-        result += [panel.unpack(S.copy()) for panel, S in zip(self.at.system.panels, self.S, strict=True)]
+        terms = 1 + (degree or self.order)
+        result = [W[:terms].copy() for W in self.W]
+        result += [p.unpack(S[:terms].copy()) for p, S in zip(self.at.system.panels, self.S, strict=True)]
         for series, first in zip(result, (*self.at.W_full, *self.at.S_full), strict=True):
             series[0] = first
         for series, C_bar in zip(result[len(self.W) :], self.C_bar, strict=True):
             series[1] += C_bar
         return result
+
+    def remainders(self, t: float) -> Array:
+        """For each degree from 1 up, a bound on the norm of what `margins` leaves out on [0, t]."""
+        norms = [np.abs(W).sum(-1).max((1, 2), initial=0.0) for W in self.W]
+        norms += [panel.norms(S) for panel, S in zip(self.at.system.panels, self.S, strict=True)]
+        terms = np.max(norms, axis=0) * t ** np.arange(self.order + 1)
+        return np.append(np.cumsum(terms[:1:-1])[::-1], 0.0)
 
     def resolvents(self, order: int) -> list[Array]:
         """Series (order + 1, ·) of W_full⁻¹ v and S_full⁻¹ v, which have a pole where a rank drops."""
@@ -149,22 +177,34 @@ class Series(_Coefficients):
             result.append((w.reshape(order + 1, -1), s.reshape(order + 1, -1)))
         return [np.hstack(side) for side in zip(*result, strict=True)]
 
-    def probe(self, order: int) -> Array:
-        """The series (order + 1, ·) of J(t)⁻¹ v, which has a pole where the Jacobian J turns singular."""
-        at, system = self.at, self.at.system
-        dot = _Coefficients(at, order, at.response)
-        Q = [np.zeros_like(Y) for Y in dot.Y]  # the series of Y times the probe's W
-        for k in range(order + 1):
-            if k:
-                R, packed = [], []
-                for p, panel in enumerate(system.panels):
-                    Y, earlier = self.Y[p], dot.Y[p][k - 1 :: -1]
-                    pushed = panel.times(self.S[p][1 : k + 1], earlier) + panel.times(dot.S[p][:k], Y[k:0:-1])
-                    R.append(-pushed - matmul(self.C_bar[p], earlier[0]))
-                    Q[p][k] = sum_of_products(Y[k:0:-1], dot.W[p][:k])
-                    turned = panel.outer(earlier, self.P[p][1 : k + 1])
-                    packed.append(turned * 2 + panel.outer(Q[p][: k + 1], Y[k::-1]))
-                dot.put(k, at.solve(-system.apply_packed(packed), R, steer=False))
-            for p, Y in enumerate(self.Y):
-                Q[p][k] += matmul(Y[0], dot.W[p][k])
-        return np.hstack([a.reshape(order + 1, -1) for a in (dot.y, *dot.Y, *dot.W)])
+
+class Probe(_Coefficients):
+    """The series of J(t)⁻¹ v along a solution, which has a pole where the Jacobian J turns singular."""
+
+    def __init__(self, series: Series) -> None:
+        super().__init__(series.at, series.order, series.at.response)
+        self._series, self._order = series, 0
+        self._Q = [np.zeros_like(Y) for Y in self.Y]  # the solution's Y times the probe's W
+        for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
+            Q[0] = matmul(Y[0], W[0])
+
+    def up_to(self, order: int) -> Array:
+        """The coefficients (order + 1, ·)."""
+        for k in range(self._order + 1, order + 1):
+            self._extend(k)
+        return np.hstack([a[: order + 1].reshape(order + 1, -1) for a in (self.y, *self.Y, *self.W)])
+
+    def _extend(self, k: int) -> None:
+        series, R, packed = self._series, [], []
+        for p, panel in enumerate(self._system.panels):
+            Y, Q, earlier = series.Y[p], self._Q[p], self.Y[p][k - 1 :: -1]
+            pushed = panel.times(series.S[p][1 : k + 1], earlier) + panel.times(self.S[p][:k], Y[k:0:-1])
+            R.append(-pushed - matmul(series.C_bar[p], earlier[0]))
+            Q[k] = sum_of_products(Y[k:0:-1], self.W[p][:k])
+            packed.append(
+                panel.outer(earlier, series.P[p][1 : k + 1]) * 2 + panel.outer(Q[: k + 1], Y[k::-1])
+            )
+        self.put(k, series.at.solve(-self._system.apply_packed(packed), R, steer=False))
+        for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
+            Q[k] += matmul(Y[0], W[k])
+        self._order = k

@@ -61,7 +61,8 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
     bits = DOUBLE if digits is None else 64 * -(-int(digits * np.log2(10) + _GUARD_BITS) // 64)
     with precision(bits):
         wide, node, v = system.at(bits), node.at(bits), cast(v, bits)
-        goal, before = 0.0 if digits is None else arb(10) ** -digits, np.inf
+        goal = 0.0 if digits is None else arb(10) ** -digits
+        history, changes = [np.inf, np.inf], []
         while True:
             missing = residual(wide, node)
             step = chord_step(at, missing, bits)
@@ -75,12 +76,15 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
             node = moved(node, velocity, change, change)
             accuracy = max(step_size(node, step), size(excess), abs(value))
             error = mid(2 * max(abs(change), step_size(node, step) / abs(slope)))
-            if error <= goal or not accuracy < _CONTRACTION * before:
+            changes.append(abs(change))
+            # The blocks correct each other, so the error may take two rounds to fall.
+            if error <= goal or not accuracy < _CONTRACTION * history[-2]:
                 break
-            before = accuracy
+            history.append(accuracy)
         if digits is None:
+            # The last corrections are made of rounding errors, and so measure them.
             accuracy = max(accuracy, 2.0**-DOUBLE * max(1.0, size(*node.W, node.y)))
-            error = max(error, 4 * accuracy / abs(slope), 2.0**-DOUBLE * abs(node.epsilon))
+            error = 10 * max(changes[-2:]) + 2.0**-DOUBLE * (8 / abs(slope) + abs(node.epsilon))
         elif not error <= goal:
             raise NumericalError("Newton's method does not converge on the deflated system")
         else:

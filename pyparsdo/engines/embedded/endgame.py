@@ -16,7 +16,7 @@ from ...local.limits import limit_at
 from ...local.linearization import Linearization
 from ...local.poles import Pole, branch_point, nearest_pole, uniformized
 from ...local.positivity import definite_reach
-from ...local.series import Series
+from ...local.series import Probe, Series
 from ...node import Node
 from ...system import System
 from ...tolerances import TOL
@@ -66,7 +66,9 @@ class Endgame:
 
     def _decide(self, series: Series, t_end: Real, before: Sighting | None) -> Decision:
         node, unit = series.node, abs(series.scale)
-        monitors = [w for w in (*series.resolvents(series.order), series.probe(series.order)) if w.size]
+        monitors = [
+            w for w in (*series.resolvents(series.order), Probe(series).up_to(series.order)) if w.size
+        ]
         poles = [nearest_pole(w) for w in monitors]
         first = min((pole.t for pole in poles if pole), default=None)
         valid = series.reach(_PATH)
@@ -85,13 +87,14 @@ class Endgame:
         goal = self._goal(series.at.system, pole.t * unit) / unit
         if pole.error > goal and before and series.tail(pole.t) > _PATH:
             pole = _as_branch_point(agreeing, pole)
-        sighting = Sighting(mid(node.epsilon + series.scale * pole.t), mid(pole.t * unit))
+        sighting = Sighting(mid(node.epsilon + series.scale * pole.t))
+        distance = mid(pole.t * unit)
         error = pole.error
         leave = 10 * max(power(error / pole.t, 1 / 2), power(series.tail(pole.t), 1 / 3))
         if error <= goal and (ending := _finish(series, pole, error * unit, goal * unit)):
             return Decision(finish=ending)
         # Going nearer than the digits require would only cost precision.
-        leave = max(leave, sighting.distance**2 / TOL.clear, power(goal * unit, 0.8) / sighting.distance)
+        leave = max(leave, distance**2 / TOL.clear, power(goal * unit, 0.8) / distance)
         jump = mid(pole.t * (1 - leave))
         if leave < 1 / 3 and jump <= valid:
             if jump >= t_end:

@@ -1,5 +1,7 @@
 """The embedded implementation of the engine protocol."""
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -7,18 +9,18 @@ from flint import fmpq
 
 from ...arithmetic import DOUBLE, exact, log2, number, precision
 from ...errors import NumericalError
-from ...local.newton import narrowed, settle
+from ...local.newton import narrowed
 from ...node import Node
 from ...system import System
 from ...tolerances import TOL, bits_for, work
-from ..protocol import Component, Limit, Track
+from ..protocol import Component, Limit, Piece, Track
 from . import local_dimension, tracking
 from .deflation import node_on, sharpen_crossing
 from .endgame import Endgame, close_in
 
 _CLEAN_DIGITS = 20
 """Enough digits to round a point to the nearest double."""
-_HEAD_STARTS = (1e-4, 1e-2)
+_HEAD_STARTS = (1e-5, 1e-2)
 """Distances from a suspected point at which the endgame tries to start."""
 
 
@@ -60,18 +62,25 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
     digits = max(digits, TOL.exact_digits)
     bits = bits_for(digits)
     with precision(bits):
-        wide, start, pieces = system.at(bits), node.at(bits), []
-        if limit:
-            piece = track.pieces[-1]
-            for distance in (d for d in _HEAD_STARTS if d < abs(piece.scale) / 2):
-                near = node_on(piece, node, piece.stop - distance * piece.scale / abs(piece.scale))
-                with suppress(NumericalError):
-                    if settle(system, near).margin > TOL.usable:
-                        start, pieces = near.at(bits), [replace(piece, stop=near.epsilon)]
-                        break
-        suspect = number(limit.epsilon if limit else exact(node.epsilon), bits)
-        result = close_in(wide, start, end, Endgame(digits, suspect), deadline)
+        policy = Endgame(digits, number(limit.epsilon if limit else exact(node.epsilon), bits))
+        for start, pieces in _starts(track):
+            result = close_in(system.at(bits), start.at(bits), end, policy, deadline)
+            if result.outcome != "stalled" or result.pieces:
+                break
         return replace(result, node=narrowed(result.node), pieces=[*pieces, *result.pieces])
+
+
+def _starts(track: Track) -> Iterator[tuple[Node, list[Piece]]]:
+    """Where the endgame may start, nearest to the point first, with the pieces that lead there."""
+    if track.limit:
+        piece = track.pieces[-1]
+        # Double precision has not ruled out a cluster of points of this radius.
+        cluster = math.sqrt(float(track.limit.error) * abs(piece.scale))
+        for distance in (max(d, 10 * cluster) for d in _HEAD_STARTS):
+            if distance < abs(piece.scale) / 2:
+                near = node_on(piece, track.node, piece.stop - math.copysign(distance, piece.scale))
+                yield near, [replace(piece, stop=near.epsilon)]
+    yield track.node, []
 
 
 def _sharpened_crossing(system: System, track: Track, limit: Limit, digits: int) -> Limit:

@@ -25,10 +25,9 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class Sighting:
-    """A singular point predicted at `epsilon` from `distance` away."""
+    """A singular point that a series predicts."""
 
     epsilon: Real
-    distance: Real
 
 
 @dataclass
@@ -97,6 +96,8 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
             t = (predicted.epsilon - series.node.epsilon) / series.scale
         try:
             at = settle(system, predicted)
+            if system.bits != DOUBLE and system.noise * TOL.clear > min(at.margin, TOL.clear / at.condition):
+                raise NumericalError("the rounding of the data hides the structure")
             if at.node.error <= min(TOL.usable, at.margin / TOL.clear):
                 return at, t
             failure = NumericalError("the solution is too ill-conditioned")

@@ -13,8 +13,8 @@ from ...errors import NumericalError
 from ...local.limits import limit_at, lost_rank
 from ...local.linearization import Linearization
 from ...local.poles import Pole, nearest_pole
-from ...local.positivity import Reach, definite_reach
-from ...local.series import Series
+from ...local.positivity import Reach, definite_reach, definite_throughout
+from ...local.series import Probe, Series
 from ...node import Node
 from ...system import System
 from ...tolerances import TOL, work
@@ -35,6 +35,9 @@ _ROUGH = 1e-5
 _HAND_OVER = 1e-3
 """The distance from a branch point at which multiple precision takes over."""
 _SHORTEST_STEP = 1e-11
+_LARGE_CONE = 30
+_REMAINDER = 0.02
+"""In a large cone, the terms of a series below this fraction of the margin are bounded, not factored."""
 
 
 def track(system: System, start: Node, end: fmpq, deadline: float, *, linear: bool = False) -> Track:
@@ -68,40 +71,59 @@ def _look(series: Series, t_end: float) -> _Outlook:
     at, error = series.at, series.node.error
     tolerance = max(min(TOL.path, at.margin / TOL.clear**2), 10 * error)
     valid = min(series.reach(tolerance), _PAST_THE_END * t_end + _SHORTEST_STEP / abs(series.scale))
-    probe = series.probe(TOL.probe_order) if series.order > 1 else None
-    margins, fuzz = series.margins(), 10 * (error + series.tail(valid))
-    reach = definite_reach(margins, valid, [fuzz * max(1.0, size(M[0])) for M in margins])
-    return _Outlook(valid, reach, probe, radius(probe, valid) if probe is not None else float("inf"))
+    reach = _positive_reach(series, valid, 10 * (error + series.tail(valid)))
+    if series.order == 1:
+        return _Outlook(valid, reach, None, float("inf"))
+    probe = Probe(series)
+    for order in TOL.probe_orders:
+        terms = probe.up_to(order)
+        rho = radius(terms, valid)
+        if _WITHIN_RADIUS * rho > reach.safe:
+            break
+    return _Outlook(valid, reach, terms, rho)
+
+
+def _positive_reach(series: Series, valid: float, fuzz: float) -> Reach:
+    at = series.at
+    floors = [fuzz * max(1.0, size(M)) for M in (*at.W_full, *at.S_full)]
+    if at.system.sizes.max() >= _LARGE_CONE:
+        remainders = series.remainders(valid)
+        degree = 1 + int((remainders > _REMAINDER * at.margin).sum())
+        if definite_throughout(series.margins(degree), valid, max(floors) + remainders[degree - 1]):
+            return Reach(valid)
+    return definite_reach(series.margins(), valid, floors)
 
 
 def _decide(series: Series, t_end: float) -> Decision:
-    at, node, unit = series.at, series.node, abs(series.scale)
-    outlook = _look(series, t_end)
+    outlook, unit = _look(series, t_end), abs(series.scale)
     if outlook.clear >= t_end:
-        return Decision(finish=Track("end", node, [series.piece(t_end)]))
+        return Decision(finish=Track("end", series.node, [series.piece(t_end)]))
     step = outlook.clear * (_BEFORE_OBSTACLE if outlook.reach.safe < outlook.valid else 1)
     pole, crossing = _nearest_event(series, outlook)
-    if pole is None:
-        if not step * unit > _SHORTEST_STEP:
-            raise NumericalError("the step size collapsed")
-        return Decision(step)
-    sighting = Sighting(node.epsilon + series.scale * pole.t, pole.t * unit)
-    error = pole.error * unit
-    fuzz = max(node.error, at.system.noise)
-    located = crossing or error <= TOL.clear * fuzz * max(1.0, min(1 / sighting.distance, 1 / _HAND_OVER))
-    checked_later = work(at.system, node) <= TOL.wide_work
-    rough = _ROUGH * sighting.distance if checked_later and not at.system.noise else 0.0
-    located = located or error <= rough
-    analytic = series.tail(pole.t) <= max(10 * TOL.path, 100 * fuzz)
-    if located and analytic:
-        return Decision(finish=_event(series, outlook, pole, error, crossing))
-    if checked_later and not analytic and sighting.distance < _HAND_OVER:
-        raise NumericalError("the solution is not analytic at a singular point ahead")
-    if crossing or pole.error < _TRANSVERSAL * pole.t:
-        step = min(outlook.reach.safe, pole.t * _BEFORE_OBSTACLE)
+    if pole and (ending := _ending(series, outlook, pole, crossing)):
+        return Decision(finish=ending)
+    if pole and (crossing or pole.error < _TRANSVERSAL * pole.t):
+        step = min(outlook.reach.safe, pole.t * _BEFORE_OBSTACLE, t_end / _PAST_THE_END)
     if not step * unit > _SHORTEST_STEP:
         raise NumericalError("the step size collapsed")
-    return Decision(min(step, t_end / _PAST_THE_END), sighting=sighting)
+    return Decision(step, sighting=pole and Sighting(series.node.epsilon + series.scale * pole.t))
+
+
+def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool) -> Track | None:
+    """The event, if the series reaches it and locates it as well as is needed or possible."""
+    node, system = series.node, series.at.system
+    distance, error = pole.t * abs(series.scale), pole.error * abs(series.scale)
+    fuzz, checked_later = max(node.error, system.noise), work(system, node) <= TOL.wide_work
+    located = crossing or error <= TOL.clear * fuzz * max(1.0, min(1 / distance, 1 / _HAND_OVER))
+    located = located or (checked_later and not system.noise and error <= _ROUGH * distance)
+    tolerance = max(10 * TOL.path, 100 * fuzz)
+    if series.tail(pole.t) > tolerance:
+        series = series.truncated(pole.t)
+    if series.tail(pole.t) <= tolerance:
+        return _event(series, outlook, pole, error, crossing) if located else None
+    if checked_later and distance < _HAND_OVER:
+        raise NumericalError("the solution is not analytic at a singular point ahead")
+    return None
 
 
 def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool]:
@@ -112,14 +134,17 @@ def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool
         rate = max(1.0, size(*series.node.W, series.node.y))
         error = 4 * (series.node.error + series.tail(reach.root)) * rate / reach.slope
         crossing = Pole(reach.root, error, 1.0)
-        # The Jacobian may turn singular at the crossing, but must not do so before it.
-        at_once = jacobian and abs(jacobian.t - reach.root) < jacobian.error + _TRANSVERSAL * reach.root
-        if outlook.radius * _WITHIN_RADIUS > reach.root or (jacobian and jacobian.t > reach.root) or at_once:
-            together = jacobian is None or jacobian.error < _TRANSVERSAL * jacobian.t
-            if together or outlook.radius * _WITHIN_RADIUS > reach.root:
-                return crossing, True
+        # The Jacobian may turn singular at the crossing or after it, but not before.
+        if outlook.radius * _WITHIN_RADIUS > reach.root:
+            return crossing, True
+        if (
+            jacobian
+            and jacobian.error < _TRANSVERSAL * jacobian.t
+            and jacobian.t + jacobian.error > reach.root - error
+        ):
+            return crossing, True
         return jacobian, False
-    if reach.safe >= outlook.valid and jacobian is None:
+    if reach.safe >= outlook.valid and jacobian is None and series.node.structure.unique:
         return None, False
     resolvents = series.resolvents(TOL.order)
     monitors = [(nearest_pole(w), radius(w, outlook.valid)) for w in resolvents] + [
