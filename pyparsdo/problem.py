@@ -16,7 +16,7 @@ from .errors import InputError
 from .modelling.recovery import Recovery
 from .output.files import FilePath, write_file
 from .output.problem_file import problem_text
-from .readers.fields import Fields, parse_json, validate
+from .readers.fields import Fields, is_json, parse_json, validate
 from .readers.matrices import is_list
 from .readers.numbers import NumberReader, to_float
 from .readers.sdpa import parse_sdpa, standard_form
@@ -133,7 +133,7 @@ class Problem(BaseModel):
         """
         with _naming(path):
             text = read_text(path)
-            if text.lstrip()[0] in "{[":
+            if is_json(text):
                 if direction is not None:
                     raise InputError("A JSON problem holds its own C_bar or b_bar; leave out the direction.")
                 return cls._from_fields(validate(parse_json(text)))

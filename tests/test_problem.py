@@ -147,6 +147,7 @@ FILE = json.dumps(BASE | {"A": [[[1, 0], [0, 1]]]})
         (FILE.replace('"b": [1], ', ""), "b is missing"),
         (FILE.replace('"b": [1]', '"b": [1e999]'), "finite"),
         (FILE[:-1] + ",\n\n oops}", "line 3"),
+        ("// exported\n" + FILE, "Invalid JSON at line 1"),
         ("[1, 2]", "is an object"),
         pytest.param("[" * 100_000, "limit", id="deep"),
         ('{"A": [], "b": [], "C": {"entries": []}, "C_bar": {"entries": []}}', "give blocks"),

@@ -13,8 +13,9 @@ from ..data import Data, Entries
 from ..errors import InputError
 from ..readers.matrices import check_size
 from ..readers.numbers import to_float
-from .affine import EPSILON, ONE, Elimination, Row, is_constant
+from .affine import EPSILON, ONE, Row, is_constant
 from .conic import Block, Conic
+from .elimination import Elimination
 from .model import Model
 from .recovery import Array, Recovery, Variable
 

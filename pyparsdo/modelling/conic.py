@@ -128,6 +128,11 @@ def _check_cones(constraints: list[Any], exponential_atoms: list[str]) -> None:
 def _affine_data(program: Any, model: Model, number: NumberReader) -> tuple[Row, Row, list[Row]]:
     """The objective at ε = 0, its rate of change, and the argument of every constraint."""
     start, rate = ({key: np.array(pair[k]) for key, pair in model.line.items()} for k in (0, 1))
+    for parameter in program.parameters:
+        if parameter.id not in model.line:
+            raise InputError(
+                f"The parameter {parameter.name()} cannot be fixed; write its value in its place."
+            )
     c, d, A, b = program.apply_parameters(start)
     if program.parameters:
         c_bar, d_bar, A_bar, b_bar = program.apply_parameters(rate, zero_offset=True)

@@ -100,16 +100,30 @@ def _copy(
             constraints.append(cp.constraints.PSD(copy if variable.attributes["PSD"] else -copy))
             cones.append(Named(variable.name(), variable.id, constraints[-1]))
     for k, constraint in enumerate(problem.constraints):
-        constraints.append(constraint.tree_copy(substitutes))
+        constraints.append(_substituted(constraint, substitutes))
         if isinstance(constraint, cp.constraints.PSD):
             cones.append(Named(name_of(constraint) or f"constraints[{k}]", constraint.id, constraints[-1]))
-    objective = problem.objective.tree_copy(substitutes)
+    objective = _substituted(problem.objective, substitutes)
     _check_rules(objective, constraints, name)
     maximize = isinstance(objective, cp.Maximize)
     expression = -objective.expr if maximize else objective.expr
     return Model(
         expression, constraints, line, maximize, name, domain, _distinct(variables), _distinct(cones)
     )
+
+
+def _substituted(node: Any, substitutes: dict[int, Any]) -> Any:
+    """The tree with some leaves replaced. Subtrees without them are shared; reductions only read them."""
+    if id(node) in substitutes:
+        return substitutes[id(node)]
+    children = node if isinstance(node, list) else node.args
+    args = [_substituted(child, substitutes) for child in children]
+    if all(new is old for new, old in zip(args, children, strict=True)):
+        return node
+    if isinstance(node, list):
+        return args
+    # An indicator takes its constraints as one list, which its own copy method overlooks.
+    return type(node)(args) if isinstance(node, cp.transforms.indicator) else node.copy(args)
 
 
 def _plain(variable: Any, substitutes: dict[int, Any]) -> Any:
@@ -120,7 +134,9 @@ def _plain(variable: Any, substitutes: dict[int, Any]) -> Any:
         changes = {"PSD": False, "NSD": False, "complex": False, shape: True}
     bounds = variable.attributes.get("bounds")
     if bounds is not None and any(isinstance(end, cp.Expression) for end in bounds):
-        changes["bounds"] = [e.tree_copy(substitutes) if isinstance(e, cp.Expression) else e for e in bounds]
+        changes["bounds"] = [
+            _substituted(e, substitutes) if isinstance(e, cp.Expression) else e for e in bounds
+        ]
     if not changes:
         return variable
     return cp.Variable(variable.shape, name=variable.name(), **variable.attributes | changes)

@@ -1,6 +1,7 @@
 """The fields of a problem, as keywords or in a JSON file, validated and turned into the standard form."""
 
 import json
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -16,6 +17,8 @@ from .numbers import NumberReader
 
 FORMAT = "pyparsdo-problem"
 VERSION = 1
+
+_OBJECT_START = re.compile(r'^[ \t]*\{\s*"\w+"\s*:', re.MULTILINE)
 
 
 def _as_list(value: Any) -> Any:
@@ -39,7 +42,7 @@ class Fields(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     format: Literal["pyparsdo-problem"] = "pyparsdo-problem"
-    version: Literal[1] = 1
+    version: Literal[1, "1"] = 1
     blocks: Annotated[list[int], BeforeValidator(_as_vector)] | None = None
     A: Annotated[list[Any], BeforeValidator(_as_list)]
     b: Vector
@@ -99,7 +102,7 @@ def validate(given: Mapping[str, Any]) -> Fields:
     # Another format or version may have other fields, and complaints about those would mislead.
     if given.get("format", FORMAT) != FORMAT:
         raise InputError(f"The format is {reprlib.repr(given['format'])}, but a problem has {FORMAT!r}.")
-    if given.get("version", VERSION) != VERSION:
+    if given.get("version", VERSION) not in (VERSION, str(VERSION)):
         raise InputError(
             f"The format's version is {reprlib.repr(given['version'])}, but this pyparsdo reads "
             f"version {VERSION}; upgrade pyparsdo."
@@ -118,6 +121,11 @@ def _explain(fault: Mapping[str, Any]) -> str:
         return f"The field {reprlib.repr(name)} is unknown; the fields are {', '.join(Fields.model_fields)}."
     reason = fault["msg"].removeprefix("Value error, ")
     return f"{name} is invalid at {reprlib.repr(fault['input'])}: {reason[0].lower()}{reason[1:]}."
+
+
+def is_json(text: str) -> bool:
+    """Whether `text` is meant as JSON, even if a comment or a code fence before it makes it invalid."""
+    return text.lstrip().startswith(("{", "[")) or _OBJECT_START.search(text) is not None
 
 
 def parse_json(text: str) -> dict[str, Any]:

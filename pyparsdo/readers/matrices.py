@@ -66,11 +66,10 @@ class MatrixReader:
             return {}
         if isinstance(matrix, Mapping):
             entries = self._listed(matrix, name)
+        elif isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf" and matrix.ndim == 2:
+            entries = self._real_array(np.asarray(matrix), name)
         else:
-            cells = self._cells(matrix, name)
-            full = {(i, j): self._number(value, name) for i, j, value in cells}
-            doubles = any(isinstance(value, float | np.floating | complex) for _, _, value in cells)
-            entries = self.symmetric(full, name, doubles=doubles)
+            entries = self._general(matrix, name)
         for i, j in entries:
             if j >= self._ends[i]:
                 raise InputError(
@@ -78,6 +77,22 @@ class MatrixReader:
                     f"{reprlib.repr(self._blocks)}; remove it or correct the blocks."
                 )
         return entries
+
+    def _general(self, matrix: Any, name: str) -> Entries:
+        cells = self._cells(matrix, name)
+        full = {(i, j): self._number(value, name) for i, j, value in cells}
+        doubles = any(isinstance(value, float | np.floating | complex) for _, _, value in cells)
+        return self.symmetric(full, name, doubles=doubles)
+
+    def _real_array(self, matrix: Any, name: str) -> Entries:
+        """The common case of an exactly symmetric array, where only one triangle need be converted."""
+        self._check_shape(matrix.shape, name)
+        rows, columns = np.divmod(np.flatnonzero(matrix != 0), self._order)
+        values = matrix[rows, columns]
+        if not np.array_equal(values, matrix[columns, rows]):
+            return self._general(matrix, name)
+        cells = zip(*(array[rows <= columns].tolist() for array in (rows, columns, values)), strict=True)
+        return {(i, j): self._number(value, name) for i, j, value in cells}
 
     def _listed(self, matrix: Mapping[Any, Any], name: str) -> Entries:
         if set(matrix) != {"entries"} or not is_list(matrix["entries"]):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from pyparsdo.modelling.affine import ONE, Elimination
+from pyparsdo.modelling.affine import ONE
+from pyparsdo.modelling.elimination import Elimination
 from pyparsdo.readers.numbers import NumberReader, to_float
 
 
@@ -12,20 +13,21 @@ def rows(matrix):
     return [{k: NumberReader()(v, "") for k, v in zip(keys, row, strict=True) if v} for row in matrix]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("m", "rank", "n"), [(12, 7, 10), (30, 17, 25), (20, 20, 20)])
 @pytest.mark.parametrize("rounded", [False, True])
-def test_elimination_parametrizes_the_solutions_of_a_dependent_system(seed, rounded):
+def test_elimination_parametrizes_the_solutions_of_a_dependent_system(seed, m, rank, n, rounded):
     rng = np.random.default_rng(seed)
     draw = (lambda *shape: rng.normal(size=shape)) if rounded else (lambda *shape: rng.integers(-2, 3, shape))
-    A = draw(12, 7) @ draw(7, 10)
-    b = A @ draw(10)
-    elimination = Elimination(rows(np.column_stack([A, -b])), 10, [], rounded=rounded)
-    formulas = [elimination.substitute({k: fmpq(1)}) for k in range(10)]
+    A = draw(m, rank) @ draw(rank, n)
+    b = A @ draw(n)
+    elimination = Elimination(rows(np.column_stack([A, -b])), n, [], rounded=rounded)
+    formulas = [elimination.substitute({k: fmpq(1)}) for k in range(n)]
     free = {key: rng.normal() for formula in formulas for key in formula if key != ONE}
     x = [sum(to_float(value) * free.get(key, 1) for key, value in formula.items()) for formula in formulas]
     assert not elimination.leftover
-    assert len(free) == 10 - np.linalg.matrix_rank(A)
-    assert A @ x == pytest.approx(b, abs=1e-10)
+    assert len(free) == n - np.linalg.matrix_rank(A)
+    assert A @ x == pytest.approx(b, abs=1e-9)
 
 
 def test_exact_data_keep_a_difference_that_rounded_data_drop():
