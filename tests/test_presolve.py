@@ -15,7 +15,7 @@ from pyparsdo.interior_point import central_path
 from pyparsdo.presolve import Lift, finite_range, presolve
 from pyparsdo.system import System
 
-BITS = 200
+BITS = 300
 
 
 def rational(x):
@@ -200,6 +200,22 @@ def test_nearly_dependent_constraints_are_kept_and_separated():
     assert result.lift.value_scale * solve(result.reduced, 0.25)[3] == pytest.approx(ELLIPTOPE_VALUE)
 
 
+def test_a_small_coefficient_that_separates_two_constraints_is_not_a_unit():
+    A, b, C, C_bar = elliptope()
+    tiny = Fraction(1, 10**9)
+    A[1], b[1] = A[0] + tiny * A[1].astype(object), 1 + tiny
+    X = solve(presolve(problem(A, b, C, C_bar)).reduced, 0.25)[0]
+    assert X[0].diagonal() == pytest.approx(1)
+
+
+def test_rounding_errors_that_cancellation_leaves_do_not_bound_the_range():
+    rows, columns = np.array([0.7, 1.3]), np.array([0.9, 0.6, 0.55])
+    A = np.array([[-2, 2, 0], [-2, 0, 0]]) * columns * rows[:, None]
+    data = replace(linear(A, rows * [-2, -4], columns * [3, 0, 1], b_bar=-rows), noise=2.0**-53)
+    lo, hi = ends(data)
+    assert abs(lo.position + 4) <= lo.error < fmpq(1, 10**11) and hi.position is None
+
+
 def test_cancellation_raises_the_noise():
     A = [np.eye(2), np.eye(2) + 1e-8 * unit(2, 0, 1)]
     noise = presolve(problem(A, [1, 1], np.diag([1, 2]), unit(2, 0, 0), noise=2.0**-53)).balanced.noise
@@ -366,13 +382,13 @@ def ends(data, lo=None, hi=None):
 
 
 def disc(moves_b, scale=1, origin=0):
-    """A problem that is finite where ((ε - origin) / scale)² ≤ 2."""
+    """A problem that is finite where ((ε - origin) / scale)² is at most 2 if ε moves b, and else 1."""
     slope = 1 / Fraction(scale)
     if moves_b:
         A = [unit(2, 0, 0), unit(2, 1, 1), unit(2, 0, 1)]
         return problem(A, [1, 2, -2 * origin * slope], unit(2, 0, 1), b_bar=[0, 0, 2 * slope])
     C_bar = slope * unit(2, 0, 1).astype(object)
-    return problem([np.diag([1, -1])], [1], np.diag([2 * Fraction(1), 0]) - origin * C_bar, C_bar)
+    return problem([np.diag([1, -1])], [1], np.diag([2, 0]) - origin * C_bar, C_bar)
 
 
 @pytest.mark.parametrize(("scale", "origin"), [(1, 0), (Fraction(1, 10**9), 0), (10**9, 0), (1, 10**9)])

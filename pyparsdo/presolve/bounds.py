@@ -20,6 +20,7 @@ _FEASIBLE = 1e-7
 _SAFETY = 10
 """The factor on that estimate, which uses the iterate in the place of the optimal solution."""
 _PATIENCE = 4
+"""Iterations without closer bounds after which a solve has reached the limit of its precision."""
 
 
 def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
@@ -66,5 +67,5 @@ def _bounds(system: System, point: Iterate) -> tuple[fmpq, fmpq, fmpq] | None:
         return None
     mass = 1 + abs(point.y).sum() + sum(abs(x).sum() for x in point.X)
     error = exact(_SAFETY * mass * (point.infeasibility + roundoff(point.y) * largest))
-    lower, upper = sorted([exact(inner([system.b], [point.y]) + 0 * mass), exact(inner(system.C, point.X))])
+    lower, upper = sorted([exact(inner([system.b], [point.y])), exact(inner(system.C, point.X))])
     return lower - error, upper + error, exact(NOISE_MARGIN * system.noise * float(mass * largest))

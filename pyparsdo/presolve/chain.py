@@ -7,7 +7,7 @@ from flint import fmpq
 
 from ..data import Data
 from .flat import Layout, Rounded
-from .rational import ONE, ZERO, Weights, add, combine, dot, sparse
+from .rational import NOISE_MARGIN, ONE, ZERO, Key, Weights, add, combine, dot, largest, pruned, sparse
 from .span import Span
 from .stages import Recombination, Stage
 
@@ -59,7 +59,8 @@ class Chain:
         self.offset += self.scale * dot(shifts[0], data.b)
         self.slope += self.scale * (dot(shifts[0], data.b_bar) + dot(shifts[1], data.b))
         C, C_bar = (
-            add(c, -ONE, combine(w, data.A)) for c, w in zip((data.C, data.C_bar), shifts, strict=True)
+            _sum(add({m: ONE}, -ONE, weights), [*data.A, c], data.noise) if weights else c
+            for c, weights in zip((data.C, data.C_bar), shifts, strict=True)
         )
         if combinations is None:
             combinations = [{k: ONE} for k in range(m)]
@@ -70,12 +71,22 @@ class Chain:
 
 def recombined(data: Data, combinations: Sequence[Weights]) -> Data:
     """The problem whose constraints are these combinations of the constraints of `data`."""
+    b, b_bar = ([{0: value} if value else {} for value in side] for side in (data.b, data.b_bar))
     return replace(
         data,
-        A=tuple(combine(weights, data.A) for weights in combinations),
-        b=tuple(dot(weights, data.b) for weights in combinations),
-        b_bar=tuple(dot(weights, data.b_bar) for weights in combinations),
+        A=tuple(_sum(weights, data.A, data.noise) for weights in combinations),
+        b=tuple(_sum(weights, b, data.noise).get(0, ZERO) for weights in combinations),
+        b_bar=tuple(_sum(weights, b_bar, data.noise).get(0, ZERO) for weights in combinations),
     )
+
+
+def _sum(weights: Weights, items: Sequence[dict[Key, fmpq]], noise: float) -> dict[Key, fmpq]:
+    """The combination, without the entries that cancelled to noise, which equilibration would blow up."""
+    total = combine(weights, items)
+    if not noise or len(weights) < 2:
+        return total
+    terms = sum(float(abs(weight) * largest(items[k].values())) for k, weight in weights.items())
+    return pruned(total, NOISE_MARGIN * noise * terms)
 
 
 def blocks_of(cones: Sequence[int]) -> tuple[int, ...]:

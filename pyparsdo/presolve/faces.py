@@ -21,6 +21,8 @@ _TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-10, 1e-13)
 _PLAIN = 32
 """The largest denominator of a face that is accepted for rounded data without Newton's method. A face
 that is off by the square root of the noise can pass the verification, so it must be no coincidence."""
+_BLURRED = 1e-8
+"""A face that the noise moves by more than this is not established."""
 _DEFINITE = 1e-9
 """The least relative eigenvalue of a certificate, well above the error of a projection in doubles."""
 
@@ -69,11 +71,11 @@ def _candidates(
     if polished := polish(layout, layout.operator(question.A), found.kernel, found.span, question.noise):
         certificate, error = polished.span if primal else polished.kernel, polished.error
         kept, tail = _echelon(layout, certificate, polished.cut)
-        if question.noise:
-            yield certificate, kept, _rational(tail, error, simple=False), error
-        else:
+        if not question.noise:
             for tolerance in _TOLERANCES:
                 yield certificate, kept, _rational(tail, tolerance, simple=True), 0.0
+        elif error <= _BLURRED:
+            yield certificate, kept, _rational(tail, error, simple=False), error
 
 
 def _echelon(layout: Layout, certificate: Array, cut: float) -> tuple[Array, dict[int, dict[int, float]]]:

@@ -42,10 +42,10 @@ def examine(chain: Chain, primal: bool) -> Exposed | Verdict:
 
     Raises InputError on a certificate that the side is infeasible for all ε.
     """
-    if evident_interior(chain, primal):
+    if evident_interior(chain.data, chain.span, primal):
         return "interior"
     question = homogenized(chain.data, primal)
-    for bits in (DOUBLE, WIDE) if affordable(question) else (DOUBLE,):
+    for bits in (DOUBLE, WIDE) if affordable(question) and not question.noise else (DOUBLE,):
         found = alternative(question, bits)
         if found.definite == ("kernel" if primal else "span"):
             return "interior"

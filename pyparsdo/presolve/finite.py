@@ -16,7 +16,7 @@ from .rational import NOISE_MARGIN, ONE, ZERO, add, largest, times
 from .refusals import DualInfeasible, PrimalInfeasible, infeasible, single_point
 from .steps import reduce
 
-_RELIABLE = fmpq(1, 10**5)
+_RELIABLE = fmpq(1, 10**4)
 """The largest error of an end of E, relative to the scale of ε in its own problem, that is reported."""
 
 
@@ -43,7 +43,7 @@ def finite_range(reduced: Data, lo: fmpq | None, hi: fmpq | None) -> tuple[End, 
     asked = End(lo), End(hi)
     if not (primal or reduced.C_bar) or (not primal and evidently_bounded(chain.span, reduced.noise)):
         return asked
-    inside = [end is not None and _is_interior(reduced, end, primal) for end in (lo, hi)]
+    inside = [end is not None and _is_interior(chain, end, primal) for end in (lo, hi)]
     if all(inside):
         return asked
     if not primal and reduced.A and not any(inside) and alternative(reduced).definite == "span":
@@ -52,8 +52,9 @@ def finite_range(reduced: Data, lo: fmpq | None, hi: fmpq | None) -> tuple[End, 
         return asked
     left = None if inside[0] else _end_of_set(reduced, -1, lo)
     right = None if inside[1] else _end_of_set(reduced, 1, hi)
-    _refuse_if_disjoint(primal, left, -1, hi, lo)
-    _refuse_if_disjoint(primal, right, 1, lo, hi)
+    if not any(inside):
+        _refuse_if_disjoint(primal, left, -1, hi, lo)
+        _refuse_if_disjoint(primal, right, 1, lo, hi)
     ends = left or asked[0], right or asked[1]
     first, last = (end.position for end in ends)
     if first is not None and last is not None and first + ends[0].error >= last - ends[1].error:
@@ -61,14 +62,15 @@ def finite_range(reduced: Data, lo: fmpq | None, hi: fmpq | None) -> tuple[End, 
     return ends
 
 
-def _is_interior(data: Data, epsilon: fmpq, primal: bool) -> bool:
+def _is_interior(chain: Chain, epsilon: fmpq, primal: bool) -> bool:
     """Whether the side that ε moves is proved to have an interior point at this ε."""
+    data = chain.data
     b = tuple(value + epsilon * slope for value, slope in zip(data.b, data.b_bar, strict=True))
     fixed = replace(data, b=b, b_bar=(ZERO,) * len(b), C=add(data.C, epsilon, data.C_bar), C_bar={})
     before, after = (largest(d.b if primal else d.C.values()) for d in (data, fixed))
     if after and before > after:
         fixed = replace(fixed, noise=data.noise * float(before / after))
-    if evident_interior(Chain(fixed), primal):
+    if evident_interior(fixed, chain.span, primal):
         return True
     return alternative(homogenized(fixed, primal)).definite == ("kernel" if primal else "span")
 

@@ -7,8 +7,11 @@ from itertools import chain
 
 import numpy as np
 
-from ..arithmetic import Array, double
+from ..arithmetic import Array, double, symmetric, transpose
 from ..data import Data, Entries
+
+_DENSE_FILL = 0.1
+"""The fill above which a matrix is applied as a dense one."""
 
 
 def triplets(matrices: Sequence[Entries]) -> tuple[Array, Array, Array, Array]:
@@ -30,12 +33,21 @@ class Sparse:
     height: int
     width: int
 
+    @cached_property
+    def _dense(self) -> Array | None:
+        filled = len(self.values) > _DENSE_FILL * self.height * self.width
+        return self.submatrix(np.arange(self.width)) if filled else None
+
     def apply(self, x: Array) -> Array:
         """The product with a vector."""
+        if self._dense is not None:
+            return np.asarray(self._dense @ x)
         return double(np.bincount(self.rows, self.values * x[self.columns], self.height))
 
     def adjoint(self, y: Array) -> Array:
         """The product of the transpose with a vector."""
+        if self._dense is not None:
+            return np.asarray(y @ self._dense)
         return double(np.bincount(self.columns, self.values * y[self.rows], self.width))
 
     def submatrix(self, columns: Array) -> Array:
@@ -114,6 +126,19 @@ class Layout:
             self.offsets[self.cones == n][:, None, None] + np.arange(n * n).reshape(n, n)
             for n in sorted(set(self.cones.tolist()))
         ]
+
+    def shortfall(self, flat: Array, floor: float) -> Array:
+        """The least matrix whose addition lifts every eigenvalue to `floor`."""
+        result = np.empty(self.size)
+        for stack in self.stacks:
+            if stack.shape[1] == 1:
+                result[stack] = np.maximum(floor - flat[stack], 0)
+            else:
+                values, vectors = np.linalg.eigh(flat[stack])
+                result[stack] = symmetric(
+                    vectors * np.maximum(floor - values, 0)[:, None] @ transpose(vectors)
+                )
+        return result
 
     def exceeds(self, flat: Array, margin: float) -> bool:
         """Whether every eigenvalue of the matrix is above `margin`."""

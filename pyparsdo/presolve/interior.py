@@ -1,5 +1,6 @@
 """Whether the primal or the dual has an interior point for some ε: cheap proofs, and the exact question."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,30 +17,46 @@ _MARGIN = 1e-7
 """The least eigenvalue, relative to the terms it was made of, for which a projection counts as definite."""
 _MULTIPLES = (1.0, 1 / 16, 16.0, 1 / 256)
 """The multiples of the identity that are projected, relative to the size of the least-norm solution."""
+_ROUNDS = 30
+"""The most alternating projections that are tried; together they cost a few interior-point iterations."""
+_FLOOR = 1 / 16
+"""The fraction of a matrix's typical eigenvalue up to which an alternating projection lifts the others."""
 
 
-def _reaches_interior(span: Span, point: Array, direction: Array, noise: float, source: float) -> bool:
-    """Whether point + t · direction is definite for a trial t. `source` is the size of its error's source."""
-    size = float(np.abs(point).max()) or 1.0
-    margin = _MARGIN + NOISE_MARGIN * noise * span.layout.n
-    return any(
-        span.layout.exceeds(point + direction * (t * size), margin * (source + size * (1 + t)))
-        for t in _MULTIPLES
-    )
+def _reaches_interior(
+    span: Span, point: Array, along: Callable[[Array], Array], noise: float, source: float
+) -> bool:
+    """Whether a definite matrix is found among point + along(·), for an orthogonal projection `along`.
+
+    `source` is the size of the terms that `point` was computed from.
+    """
+    layout, size = span.layout, float(np.abs(point).max()) or 1.0
+    margin = _MARGIN + NOISE_MARGIN * noise * layout.n
+    direction = along(layout.identity())
+    for t in _MULTIPLES:
+        if layout.exceeds(point + direction * (t * size), margin * (source + size * (1 + t))):
+            return True
+    trial = point + direction * size
+    floor = _FLOOR * float(np.linalg.norm(trial)) / np.sqrt(layout.n)
+    for _ in range(_ROUNDS):
+        # Reflecting in the floor, instead of stopping at it, converges in far fewer rounds.
+        trial = point + along(trial + 2 * layout.shortfall(trial, floor))
+        if layout.exceeds(trial, margin * (source + size + float(np.abs(trial).max()))):
+            return True
+    return False
 
 
-def evident_primal_interior(span: Span, b: Array, noise: float, source: float = 0.0) -> bool:
-    """Whether a multiple of the identity, projected on the solutions of <A_i, X> = b_i, is definite."""
-    identity = span.layout.identity()
-    return _reaches_interior(span, span.least_norm(b), identity - span.project(identity), noise, source)
+def evident_primal_interior(span: Span, b: Array, noise: float) -> bool:
+    """Whether a few projections find a definite solution of <A_i, X> = b_i."""
+    return _reaches_interior(span, span.least_norm(b), lambda flat: flat - span.project(flat), noise, 0.0)
 
 
-def evident_dual_interior(span: Span, C: Array, noise: float, source: float = 0.0) -> bool:
-    """Whether C, or a multiple of the identity projected on the matrices C - Σ y_i A_i, is definite."""
-    size = max(source, float(np.abs(C).max()))
+def evident_dual_interior(span: Span, C: Array, noise: float) -> bool:
+    """Whether a few projections find a definite matrix C - Σ y_i A_i."""
+    size = float(np.abs(C).max())
     if span.layout.exceeds(C, size * (_MARGIN + NOISE_MARGIN * noise * span.layout.n)):
         return True
-    return _reaches_interior(span, C - span.project(C), span.project(span.layout.identity()), noise, size)
+    return _reaches_interior(span, C - span.project(C), span.project, noise, size)
 
 
 def evidently_bounded(span: Span, noise: float) -> bool:
@@ -48,14 +65,13 @@ def evidently_bounded(span: Span, noise: float) -> bool:
     return layout.exceeds(span.project(layout.identity()), _MARGIN + NOISE_MARGIN * noise * layout.n)
 
 
-def evident_interior(chain: Chain, primal: bool) -> bool:
-    """Whether a projection proves that this side has an interior point at ε = 0."""
-    data, span = chain.data, chain.span
+def evident_interior(data: Data, span: Span, primal: bool) -> bool:
+    """Whether a projection proves that this side has an interior point at ε = 0. `span` is that of the A_i."""
     if primal:
         return evident_primal_interior(span, double(data.b), data.noise)
     if evidently_bounded(span, data.noise):
         return True
-    return evident_dual_interior(span, chain.layout.flatten(data.C), data.noise)
+    return evident_dual_interior(span, span.layout.flatten(data.C), data.noise)
 
 
 def pivot_row(data: Data) -> int:
@@ -74,21 +90,15 @@ def with_free_parameter(data: Data, primal: bool) -> Data:
         ratios = [value / data.b_bar[pivot] for value in data.b_bar]
         rows: list[Weights] = [{k: ONE, pivot: -r} if r else {k: ONE} for k, r in enumerate(ratios)]
         free = recombined(data, rows[:pivot] + rows[pivot + 1 :])
-        if data.noise:
-            free = _without_cancelled_b(free, data)
-        return replace(free, C={}, C_bar={})
+        noise = data.noise
+        if noise:
+            left = [largest(free.b) / (largest(data.b) or ONE), *(largest(a.values()) for a in free.A)]
+            noise /= float(min([ONE, *filter(None, left)]))
+        return replace(free, C={}, C_bar={}, noise=noise)
     if primal:
         return replace(data, C={}, C_bar={})
     A = (*data.A, times(-ONE, data.C_bar)) if data.C_bar else data.A
     return replace(data, A=A, b=zeros(len(A)), b_bar=zeros(len(A)), C_bar={})
-
-
-def _without_cancelled_b(free: Data, data: Data) -> Data:
-    """Account for the cancellation in b that eliminating ε caused."""
-    before, after = float(largest(data.b)), float(largest(free.b))
-    if after <= NOISE_MARGIN * data.noise * before:
-        return replace(free, b=zeros(len(free.b)))
-    return replace(free, noise=data.noise * max(1.0, before / after))
 
 
 def homogenized(data: Data, primal: bool) -> Data:

@@ -1,6 +1,6 @@
 """Newton's method for a strictly complementary pair of certificates, whose faces it makes accurate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ _LARGEST = 1400
 _REGULAR = 1e-5
 """Singular values of the Jacobian, and eigenvalues of the pair, below this fraction count as zeros."""
 _STEPS = 6
+_TRIALS = 2
+"""The perturbations of the data by which the error of the ranges is measured."""
 
 
 @dataclass(frozen=True)
@@ -29,23 +31,52 @@ def polish(layout: Layout, A: Sparse, P: Array, Q: Array, noise: float) -> Polis
     """Solve PQ + QP = 0 for P in the kernel of A and Q in its span, from a nearby pair.
 
     Either matrix alone fixes its range only to the square root of the noise; a pair with P + Q definite
-    fixes it to the noise. None if the iteration does not reach such a pair.
+    fixes it to a multiple of the noise. None if the iteration does not reach such a pair.
     """
+    if (layout.size + layout.n) // 2 > _LARGEST or layout.cones.max() == 1:
+        return None
+    accuracy = max(noise, ROUNDOFF)
+    pair = _newton(layout, A, P, Q, accuracy)
+    if pair is None:
+        return None
+    # A bound from condition numbers is so pessimistic that two reductions would leave no digits.
+    error, rng = accuracy, np.random.default_rng(0)
+    for _ in range(_TRIALS if noise else 0):
+        perturbed = replace(A, values=A.values + accuracy * rng.uniform(-1, 1, len(A.values)))
+        other = _newton(layout, perturbed, *pair, accuracy)
+        if other is None:
+            return None
+        error = max(error, _angle(layout, pair, other))
+    return Polished(*pair, _REGULAR / 2, error)
+
+
+def _angle(layout: Layout, pair: tuple[Array, Array], other: tuple[Array, Array]) -> float:
+    """The largest difference between entries of the projectors on the ranges of two pairs."""
+    largest = 0.0
+    for stack in layout.stacks:
+        first, second = (np.linalg.solve((P + Q)[stack], P[stack]) for P, Q in (pair, other))
+        largest = max(largest, float(np.abs(first - second).max()))
+    return largest
+
+
+def _newton(layout: Layout, A: Sparse, P: Array, Q: Array, accuracy: float) -> tuple[Array, Array] | None:
     i, j = layout.indices
     upper = np.flatnonzero(i <= j)
-    if len(upper) > _LARGEST or layout.cones.max() == 1:
-        return None
     weights = np.where(i[upper] == j[upper], 1.0, np.sqrt(2))
-    coordinates = np.linalg.qr((A.submatrix(upper) * weights).T, mode="complete")[0].T
+    _, singular, coordinates = np.linalg.svd(A.submatrix(upper) * weights)
     basis = np.zeros((len(upper), layout.size))
     basis[:, upper] = basis[:, layout.position(j[upper], i[upper])] = coordinates / weights
     in_span = np.arange(len(upper)) < A.height
     x = np.where(in_span, basis @ Q / np.linalg.norm(Q), basis @ P / np.linalg.norm(P))
-    accuracy = max(noise, ROUNDOFF)
+    # This is the angle by which errors in A can turn its span.
+    tolerance = NOISE_MARGIN * accuracy * float(np.linalg.norm(singular) / singular[-1])
+    converged = False
     for _ in range(_STEPS):
         P, Q = x[~in_span] @ basis[~in_span], x[in_span] @ basis[in_span]
-        if not layout.exceeds(P + Q, _REGULAR):
+        if not (layout.exceeds(P + Q, _REGULAR) and min(P @ P, Q @ Q) > _REGULAR):
             return None
+        if converged:
+            return P, Q
         products = np.empty_like(basis)
         for stack in layout.stacks:
             for chosen, other in ((in_span, P), (~in_span, Q)):
@@ -53,13 +84,6 @@ def polish(layout: Layout, A: Sparse, P: Array, Q: Array, noise: float) -> Polis
                 products[np.ix_(chosen, stack.ravel())] = block.reshape(len(block), stack.size)
         jacobian = (products[:, upper] * weights).T
         residual = jacobian @ x / 2
-        step, _, rank, values = np.linalg.lstsq(jacobian, residual, rcond=_REGULAR)
-        if not rank:
-            return None
-        if np.linalg.norm(residual) <= NOISE_MARGIN * accuracy:
-            x -= step
-            P, Q = x[~in_span] @ basis[~in_span], x[in_span] @ basis[in_span]
-            smallest = min(float(np.linalg.eigvalsh((P + Q)[stack]).min()) for stack in layout.stacks)
-            return Polished(P, Q, _REGULAR / 2, accuracy / min(float(values[rank - 1]), smallest))
-        x -= step
+        converged = bool(np.linalg.norm(residual) <= tolerance)
+        x -= np.linalg.lstsq(jacobian, residual, rcond=_REGULAR)[0]
     return None

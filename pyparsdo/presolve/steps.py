@@ -7,10 +7,13 @@ from .blocks import split_blocks
 from .chain import Chain
 from .constraints import balance
 from .faces import Exposed
-from .facial import examine, restrict
+from .facial import Verdict, examine, restrict
 from .lift import Lift
 from .rational import ONE, ZERO
 from .stages import Placeholder
+
+_NOTABLE_NOISE = 1e-10
+"""The relative error of the reduced data above which the user is told that digits were lost."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,11 @@ def presolve(data: Data) -> Presolved:
                 f"problem on the face, with {matrix} counted as having full rank off the face; where the "
                 f"optimum is not attained, the {matrix} returned is large and only nearly semidefinite."
             )
+    if chain.data.noise > max(_NOTABLE_NOISE, data.noise):
+        chain.notes.append(
+            f"Cancellation magnifies the rounding error of the data to about {chain.data.noise:.0e}. "
+            "Give the data as integers or fractions to avoid that."
+        )
     return Presolved(balanced, chain.data, chain.notes, lift)
 
 
@@ -66,6 +74,7 @@ def reduce(chain: Chain) -> bool:
     regular = True
     for primal, side, matrix in ((True, "primal", "X"), (False, "dual", "S")):
         lost = 0
+        verdict: Exposed | Verdict = "interior"
         while chain.layout.n and isinstance(verdict := examine(chain, primal), Exposed):
             lost += int((~verdict.kept).sum())
             restrict(chain, verdict, primal)
