@@ -1,0 +1,1 @@
+"""Random parametric problems with known partitions. Nothing here imports the product."""
