@@ -14,6 +14,8 @@ import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 from numpy.typing import NDArray
 from scipy.linalg import lapack
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from .errors import NumericalError
 
@@ -26,6 +28,8 @@ _RESOLVED = 1e-7
 """Eigenvalues above this fraction of the largest keep nine digits in double precision."""
 _FLINT_PAYS = 3.0
 """Multiplications per converted entry above which a product is quicker in FLINT than in NumPy."""
+_SPARSE_PAYS, _SPARSE_FILL = 200, 0.02
+"""The size above which, and the fill below which, a matrix is factored as a sparse one."""
 
 _to_arb = np.frompyfunc(arb, 1, 1)
 _midpoints = np.frompyfunc(lambda x: arb(x).mid(), 1, 1)
@@ -200,10 +204,21 @@ def solver(a: Array) -> Callable[[Array], Array]:
     if is_wide(a):
         inverted = to_flint(inverse(a))
         return lambda rhs: from_flint(inverted * to_flint(rhs.reshape(len(a), -1))).reshape(rhs.shape)
+    if len(a) > _SPARSE_PAYS and np.count_nonzero(a) < _SPARSE_FILL * a.size:
+        return _sparse_solver(a)
     factors, pivots, failed = lapack.dgetrf(a)
     if failed or not np.isfinite(factors.diagonal()).all():
         raise NumericalError("a matrix is singular at the working precision")
     return lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0] if rhs.size else rhs
+
+
+def _sparse_solver(a: Array) -> Callable[[Array], Array]:
+    rows, columns = np.nonzero(a)
+    try:
+        factors = splu(csc_array((a[rows, columns], (rows, columns)), a.shape))
+    except RuntimeError as error:
+        raise NumericalError("a matrix is singular at the working precision") from error
+    return lambda rhs: factors.solve(rhs) if rhs.size else rhs
 
 
 def definite_solver(a: Array) -> Callable[[Array], Array]:

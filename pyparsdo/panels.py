@@ -11,8 +11,10 @@ _SMALL_OPERATOR = 20_000
 """Entries below which a dense product beats the overhead of a sparse one."""
 _DENSE_FILL = 0.2
 """The fill above which an operator is applied as a dense matrix."""
-_GATHER_COST = 40
+_GATHER_COST = 150
 """One gathered entry of a Kronecker product costs about as much as this many flops of a dense product."""
+_MANY = 6
+"""The number of cones from which one wide product for each beats many small ones."""
 
 
 class Operator:
@@ -160,7 +162,7 @@ class Panel:
 def sum_of_products(a: Array, b: Array) -> Array:
     """Σ_i a[i] b[i] for stacks of shape (terms, count, ·, ·)."""
     terms, count, rows, inner = a.shape
-    if a.dtype != object:
+    if a.dtype != object and (rows == 1 or count < _MANY):
         total: Array = np.einsum("ikab,ikbc->kac", a, b) if rows == 1 else np.add.reduce(a @ b)
         return total
     side_by_side = a.transpose(1, 2, 0, 3).reshape(count, rows, terms * inner)

@@ -72,6 +72,8 @@ def _first_track(
         with suppress(NumericalError):
             return job.engine, invariancy_end(seed, end)
     engine = _engine_for(job, seed.node)
+    if isinstance(engine, EmbeddedEngine):
+        return engine, engine.track(tiling.system, seed, end, job.deadline)
     return engine, engine.track(tiling.system, seed.node, end, job.deadline)
 
 

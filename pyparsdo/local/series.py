@@ -120,6 +120,15 @@ class Series(_Coefficients):
         short.__dict__.pop("_last_norms", None)
         return short
 
+    def reversed(self) -> "Series":
+        """The same series, for the other direction of ε."""
+        other, signs = copy(self), (-1.0) ** np.arange(self.order + 1)
+        other.Y, other.W, other.P, other.S, (other.y,) = (
+            [(a.T * signs).T for a in side] for side in (self.Y, self.W, self.P, self.S, [self.y])
+        )
+        other.scale, other.C_bar = -self.scale, [-C for C in self.C_bar]
+        return other
+
     def tail(self, t: Real) -> Real:
         """The relative truncation error at t."""
         return max((norm * t**k for k, norm in self._last_norms), default=0.0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
-from flint import arb, fmpq
+from flint import arb
 
 from ...arithmetic import Array, Real, congruence, double, exact, like, log2, matmul, mid, power, size
 from ...errors import NumericalError
@@ -17,11 +17,10 @@ from ...local.linearization import Linearization
 from ...local.poles import Pole, branch_point, nearest_pole, uniformized
 from ...local.positivity import definite_reach
 from ...local.series import Probe, Series
-from ...node import Node
 from ...system import System
 from ...tolerances import TOL
 from ..protocol import Piece, Track
-from .stepping import Decision, Progress, Sighting, follow, radius
+from .stepping import Decision, Progress, Sighting, radius
 
 _FIRST_ORDER, _ORDER = 11, 16
 """A first look from near an analytic point needs fewer terms than tracking does."""
@@ -101,11 +100,6 @@ class Endgame:
                 return Decision(finish=Track("end", node, [series.piece(t_end)]))
             return Decision(jump, sighting=sighting)
         return _plain_step(series, monitors[-1], valid, t_end, sighting)
-
-
-def close_in(system: System, start: Node, end: fmpq, policy: Endgame, deadline: float) -> Track:
-    """Follow a multiple-precision node to a singular point, to the end, or past the difficulty."""
-    return follow(system, start, end, policy, TOL.max_wide_steps, deadline)
 
 
 def _combined(poles: list[Pole]) -> Pole:

@@ -9,14 +9,17 @@ from flint import fmpq
 
 from ...arithmetic import DOUBLE, exact, log2, number, precision
 from ...errors import NumericalError
+from ...local.linearization import Linearization
 from ...local.newton import narrowed
 from ...node import Node
 from ...system import System
 from ...tolerances import TOL, bits_for, work
 from ..protocol import Component, Limit, Piece, Track
-from . import local_dimension, tracking
+from . import local_dimension
 from .deflation import node_on, sharpen_crossing
-from .endgame import Endgame, close_in
+from .endgame import Endgame
+from .stepping import follow
+from .tracking import Search
 
 _CLEAN_DIGITS = 20
 """Enough digits to round a point to the nearest double."""
@@ -29,18 +32,25 @@ class EmbeddedEngine:
 
     name = "embedded"
 
+    def __init__(self) -> None:
+        self._search = Search()
+
     def accepts(self, node: Node) -> bool:
         return True
 
-    def track(self, system: System, start: Node, end: fmpq, deadline: float) -> Track:
-        if start.bits != DOUBLE:
-            return Track("stalled", start, reason="the solution is too ill-conditioned for double precision")
-        return tracking.track(system, start, end, deadline)
+    def track(self, system: System, start: Node | Linearization, end: fmpq, deadline: float) -> Track:
+        """See `Engine.track`. A start that is already factored is not factored again."""
+        node = start if isinstance(start, Node) else start.node
+        if node.bits != DOUBLE:
+            return Track("stalled", node, reason="the solution is too ill-conditioned for double precision")
+        return follow(system, start, end, self._search, TOL.max_steps, deadline)
 
     def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
         if track.evidence != "rough":
             return _sharpened(system, track, end, digits, deadline)
-        first = tracking.track(system, track.node, end, deadline, linear=track.node.structure.unique)
+        first = follow(
+            system, track.node, end, Search(linear=track.node.structure.unique), TOL.max_steps, deadline
+        )
         if first.outcome not in ("event", "stalled"):
             return first
         second = _sharpened(system, first, end, digits, deadline)
@@ -64,7 +74,7 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
     with precision(bits):
         policy = Endgame(digits, number(limit.epsilon if limit else exact(node.epsilon), bits))
         for start, pieces in _starts(track):
-            result = close_in(system.at(bits), start.at(bits), end, policy, deadline)
+            result = follow(system.at(bits), start.at(bits), end, policy, TOL.max_wide_steps, deadline)
             if result.outcome != "stalled" or result.pieces:
                 break
         return replace(result, node=narrowed(result.node), pieces=[*pieces, *result.pieces])

@@ -55,12 +55,15 @@ Policy = Callable[[Linearization, Real, Real, Progress], tuple[Series, Decision]
 """Maps a linearization, a signed scale and the distance to the end to a series and a decision."""
 
 
-def follow(system: System, start: Node, end: fmpq, policy: Policy, steps: int, deadline: float) -> Track:
+def follow(
+    system: System, start: Node | Linearization, end: fmpq, policy: Policy, steps: int, deadline: float
+) -> Track:
     """Step from `start` towards `end` until the policy finishes, or no step can be made."""
-    progress, target = Progress(start), number(end, system.bits)
+    progress = Progress(start if isinstance(start, Node) else start.node)
+    target = number(end, system.bits)
     try:
-        at = settle(system, start)
-        scale = number(_FIRST_SCALE if target > start.epsilon else -_FIRST_SCALE, system.bits)
+        at = settle(system, start) if isinstance(start, Node) else start
+        scale = number(_FIRST_SCALE if target > at.node.epsilon else -_FIRST_SCALE, system.bits)
         scale = mid(scale * min(1.0, 10 * at.margin))
         for _ in range(steps):
             progress.node = at.node

@@ -6,8 +6,6 @@ turns singular. The first shows as a root of a matrix polynomial, the others as 
 
 from dataclasses import dataclass, replace
 
-from flint import fmpq
-
 from ...arithmetic import Array, exact, size
 from ...errors import NumericalError
 from ...local.limits import limit_at, lost_rank
@@ -15,11 +13,9 @@ from ...local.linearization import Linearization
 from ...local.poles import Pole, nearest_pole
 from ...local.positivity import Reach, definite_reach, definite_throughout
 from ...local.series import Probe, Series
-from ...node import Node
-from ...system import System
 from ...tolerances import TOL, work
 from ..protocol import Track
-from .stepping import Decision, Progress, Sighting, follow, radius
+from .stepping import Decision, Progress, Sighting, radius
 
 _PAST_THE_END = 1.01
 """The search goes this far beyond the end, so that a singular point at the end is seen as one."""
@@ -40,16 +36,26 @@ _REMAINDER = 0.02
 """In a large cone, the terms of a series below this fraction of the margin are bounded, not factored."""
 
 
-def track(system: System, start: Node, end: fmpq, deadline: float, *, linear: bool = False) -> Track:
-    """See `Engine.track`. With `linear`, the solution is known to lie on an invariancy interval."""
+class Search:
+    """The policy for `follow`. With `linear`, the solution is known to be unique and invariant.
 
-    def policy(
-        at: Linearization, scale: float, distance: float, progress: Progress
+    It remembers the first series of a run, which serves again for the run in the other direction.
+    """
+
+    def __init__(self, *, linear: bool = False) -> None:
+        self._order = 1 if linear else TOL.order
+        self._opening: Series | None = None
+
+    def __call__(
+        self, at: Linearization, scale: float, distance: float, progress: Progress
     ) -> tuple[Series, Decision]:
-        series = Series(at, scale, 1 if linear else TOL.order)
+        if self._opening and self._opening.at is at and self._opening.scale == -scale:
+            series = self._opening.reversed()
+        else:
+            series = Series(at, scale, self._order)
+        if not progress.pieces:
+            self._opening = series
         return series, _decide(series, distance / abs(scale))
-
-    return follow(system, start, end, policy, TOL.max_steps, deadline)
 
 
 @dataclass(frozen=True)
