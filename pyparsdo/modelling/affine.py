@@ -11,9 +11,6 @@ EPSILON = -1
 CANCELLATION = fmpq(1, 2**42)
 """With rounded data, a sum this small relative to its largest term is zero."""
 
-KEPT_BITS = 128
-"""Rounded data have 53 good bits, so a coefficient that outgrows twice this length is cut back to it."""
-
 
 def combine(*terms: tuple[int | fmpq, Row]) -> Row:
     """The sum of factor × row over the terms."""

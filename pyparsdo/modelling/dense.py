@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from flint import arb_mat, ctx, fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat
 from scipy.linalg import qr
 
 from ..readers.numbers import to_float
-from .affine import KEPT_BITS, Row
+from .affine import Row
 
 CLEAR_PIVOT = 2.0**-26
 """Doubles choose the pivots. A smaller one, relative to the first, is left for exact arithmetic to judge."""
@@ -15,11 +15,14 @@ CLEAR_PIVOT = 2.0**-26
 DATA_ERROR = 2.0**-50
 """The relative error of a datum that was computed in doubles."""
 
+REFINEMENTS = 3
+"""Each gains 53 bits less those of the condition number, which CLEAR_PIVOT holds to about half."""
+
 
 def eliminate_block(equations: list[Row], count: int, *, rounded: bool) -> tuple[dict[int, Row], list[Row]]:
     """Formulas for a well-conditioned set of the unknowns below `count`, and the remaining equations.
 
-    The result is exact, or good to KEPT_BITS less the conditioning if the data are `rounded`.
+    The result is exact, or far more accurate than the data if they are `rounded`.
     """
     keys = sorted({key for row in equations for key in row})
     chosen, pivots = _pivots(equations, [key for key in keys if 0 <= key < count])
@@ -63,23 +66,29 @@ def _solve_exact(P: fmpq_mat, Q: fmpq_mat, R: fmpq_mat, T: fmpq_mat) -> tuple[An
 
 
 def _solve_rounded(P: fmpq_mat, Q: fmpq_mat, R: fmpq_mat, T: fmpq_mat) -> tuple[Any, Any]:
-    """As `_solve_exact`, with zeros for the entries that are lost in the rounding of the data."""
-    with ctx.workprec(KEPT_BITS):
-        inverse = arb_mat(P).solve(arb_mat(P.nrows(), P.nrows(), 1), algorithm="approx").mid()
-        Z = (inverse * arb_mat(-Q)).mid()
-        W = (arb_mat(R) * Z + arb_mat(T)).mid()
-    size_inverse, size_Z = (np.abs(np.array(M.tolist(), dtype=float)) for M in (inverse, Z))
+    """As `_solve_exact`, with zeros for the entries that are lost in the rounding of the data.
+
+    Exact quotients of doubles would run to thousands of digits, so Z is refined from exact residuals.
+    """
+    doubles = _doubles(P)
+    scale = np.abs(doubles).max(axis=1)
+    inverse = np.linalg.inv(doubles / scale[:, None]) / scale
+    Z = fmpq_mat(Q.nrows(), Q.ncols())
+    for _ in range(REFINEMENTS):
+        step = (inverse @ _doubles(P * Z + Q)).ravel().tolist()
+        Z -= fmpq_mat(Q.nrows(), Q.ncols(), [fmpq(*value.as_integer_ratio()) for value in step])
+    size = np.abs(_doubles(Z))
     # These bound, to first order, what a relative change of every datum does to Z and to W.
-    reach_Z = size_inverse @ (np.abs(_doubles(P)) @ size_Z + np.abs(_doubles(Q)))
-    reach_Z += 2.0 ** -(KEPT_BITS // 2) * size_Z.max(axis=0)
+    reach_Z = np.abs(inverse) @ (np.abs(doubles) @ size + np.abs(_doubles(Q)))
+    # Where Z is zero by structure, all that is there is the error of the refinement.
+    reach_Z += DATA_ERROR * size.max(axis=0)
     reach_W = np.abs(_doubles(R)) @ reach_Z + np.abs(_doubles(T))
-    return _significant(Z, reach_Z), _significant(W, reach_W)
+    return _significant(Z, reach_Z), _significant(R * Z + T, reach_W)
 
 
-def _significant(M: arb_mat, reach: Any) -> list[list[fmpq]]:
-    def rational(value: Any, floor: float) -> fmpq:
-        mantissa, exponent = value.man_exp()
-        return mantissa * fmpq(2) ** int(exponent) if abs(float(value)) > floor else fmpq(0)
-
-    floors = (DATA_ERROR * reach).tolist()
-    return [list(map(rational, row, floor)) for row, floor in zip(M.tolist(), floors, strict=True)]
+def _significant(M: fmpq_mat, reach: Any) -> list[list[fmpq]]:
+    kept = (np.abs(_doubles(M)) > DATA_ERROR * reach).tolist()
+    return [
+        [value if keep else fmpq(0) for value, keep in zip(row, keeps, strict=True)]
+        for row, keeps in zip(M.tolist(), kept, strict=True)
+    ]

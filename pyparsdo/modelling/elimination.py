@@ -6,11 +6,14 @@ from collections.abc import Iterable
 
 from flint import fmpq
 
-from .affine import CANCELLATION, KEPT_BITS, Row
+from .affine import CANCELLATION, Row
 from .dense import eliminate_block
 
 PIVOT_THRESHOLD = 4
 """A pivot may be this many times smaller than the largest coefficient of its row, for sparsity's sake."""
+
+KEPT_BITS = 128
+"""Rounded data have 53 good bits, so a coefficient that outgrows twice this length is cut back to it."""
 
 DENSE = 12
 """Equations are dense if more than this many have more than this many unknowns, and one in this many of their

@@ -34,6 +34,12 @@ INSET = 1e-6
 BLOW_UP = 20
 """A curve that exceeds this many times its bulk is taken to diverge, and may leave the panel."""
 
+CROWD = 12
+"""More curves than this are drawn thin."""
+
+SPREAD = 30
+"""If the least eigenvalue stays this far below the largest, the axis is logarithmic above it."""
+
 _FIGURE: dict[str, Any] = {"figsize": (6.4, 6.0), "layout": "constrained"}
 _INK = "#1b1b1b"
 _MARKS: dict[str, dict[str, Any]] = {
@@ -85,7 +91,7 @@ def _draw(figure: Figure, result: "Partition", lo: float, hi: float) -> Figure:
             panels[0].plot(at, result.value(at), color=_INK, linewidth=1.6)
             for panel, spectrum in zip(panels[1:], _spectra(result, interval, at), strict=True):
                 if spectrum.size:
-                    panel.plot(at, spectrum, color=_INK, linewidth=1.1)
+                    panel.plot(at, spectrum, color=_INK, linewidth=0.4 if spectrum.shape[1] > CROWD else 1.1)
     for panel, label in zip(panels, ("optimal value", "eigenvalues of X", "eigenvalues of S"), strict=True):
         _frame(panel, label, from_zero=panel is not panels[0])
     for point in result.points:
@@ -143,4 +149,13 @@ def _frame(panel: Axes, label: str, *, from_zero: bool) -> None:
     bottom = 0.0 if from_zero else bottom
     # A curve that is constant up to rounding is drawn as a constant.
     margin = 0.06 * (top - bottom if top - bottom > INSET**2 * abs(top) else abs(top) or 1.0)
+    # It is the least eigenvalue that makes a transition, so it must not be lost along the axis.
+    least = bulk[:, 1].min()
+    if from_zero and 0 < SPREAD * least < top:
+        # Unlike symlog, this scale puts no false kink into the curves.
+        width = max(least, top / SPREAD**3)
+        panel.set_yscale("asinh", linear_width=width)
+        panel.set_yticks([0, *10 ** np.arange(np.ceil(np.log10(width)), np.log10(1.5 * top))])
+        panel.minorticks_off()
+        margin = top / 2
     panel.set_ylim(bottom - (0 if from_zero else margin), top + margin)
