@@ -58,6 +58,8 @@ def judge(case: Case, options: argparse.Namespace) -> tuple[str, str, float]:
         if not result.resolved:
             part = next(interval for interval in result.intervals if interval.kind == "unresolved")
             return "unresolved", f"({part.lo}, {part.hi}): {part.reason}", seconds
+        if options.verify and not (audit := result.verify()):
+            return "wrong", f"the oracle agrees, but the audit fails: {audit.failures[0]}", seconds
     except Exception as error:
         if options.only:
             traceback.print_exc()
@@ -118,6 +120,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--only", nargs="+", type=int, metavar="INDEX", help="run just these, in detail")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes (default: 1)")
     parser.add_argument("--digits", type=int, default=12, help="digits to ask for and check (default: 12)")
+    parser.add_argument("--verify", action="store_true", help="count a failed audit as wrong too")
     parser.add_argument("--engine", default="embedded", choices=["embedded", "julia"])
     parser.add_argument("--time-limit", type=float, default=60, help="seconds for each problem (default: 60)")
     parser.add_argument(

@@ -1,0 +1,50 @@
+"""The stored answer at one ε against a solve from scratch."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .balance import Floats
+from .intervals import null_space
+from .model import Triple, norm
+from .readings import Ranks, Reader, Reading, product
+from .report import Finding
+from .solvers import solve
+from .thresholds import SEPARATED, SOLVED, SUBSTANTIAL
+
+
+def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks) -> Iterator[Finding]:
+    """The values agree, and the solver finds no solution of larger rank."""
+    model, eps = reader.model, reading.epsilon
+    fresh, stored = solve(model, eps), reader.solution(eps)[0]
+    (primal, dual), (size_X, size_S) = model.residuals(eps, fresh), model.sizes(eps, stored)
+    value = float(model.C.at(eps) @ fresh.X)
+    # By weak duality, the two values of an almost feasible pair bracket the optimum up to these terms.
+    gap = abs(value - float(model.b.at(eps) @ fresh.y))
+    error = gap + norm(primal) * norm(stored.y) + norm(dual) * norm(stored.X)
+    if not (max(norm(primal) / size_X, norm(dual) / size_S, error / reading.size) <= SOLVED):
+        yield Finding("fresh solve", eps, eps, "the solver did not converge", decisive=False)
+    elif not abs(value - reading.value) <= error + SOLVED * reading.size:
+        message = f"the minimum is {value:.9g}, not {reading.value:.9g} (both without the offset)"
+        yield Finding("fresh solve", eps, eps, message)
+    elif reading.margin > SEPARATED:
+        yield from _larger_ranks(reader, eps, stored, fresh, ranks)
+
+
+def _larger_ranks(
+    reader: Reader, eps: float, stored: Triple, fresh: Triple, ranks: Ranks
+) -> Iterator[Finding]:
+    """An interior-point method tends to a maximally complementary solution, which must vanish on T."""
+    model = reader.model
+    size_X, size_S = model.sizes(eps, stored)
+    T = list(map(null_space, model.split(stored.X / size_X + stored.S / size_S), np.add(*ranks)))
+    for name, M, size in zip("XS", (fresh.X, fresh.S), model.sizes(eps, fresh), strict=True):
+        if (weight := max(map(_weight, model.split(M), T)) / size) > SUBSTANTIAL:
+            message = (
+                f"an optimal {name} has a larger rank than is claimed, with the weight {weight:.2g} on T"
+            )
+            yield Finding("fresh solve", eps, eps, message)
+
+
+def _weight(block: Floats, basis: Floats) -> float:
+    return norm(product(basis.T, product(block, basis)))

@@ -1,0 +1,134 @@
+"""The checks of one resolved interval: its solutions, its ranks, and its kind."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ..records import Interval
+from .balance import Floats
+from .model import Line, norm
+from .readings import Reader, Reading, claimed_ranks, product
+from .report import Finding
+from .thresholds import CLEAR, DIP, NARROW, RESIDUAL
+
+_FRACTIONS = np.array([1e-3, 0.03, 0.13, 0.29, 0.47, 0.69, 0.86, 0.96, 1 - 1e-3])
+"""Where an interval is sampled: also close to the ends, and at no simple fraction."""
+_SEGMENT_FRACTIONS = 0.07, 0.91
+"""Where each segment of the stored path is sampled; a series is worst far from its centre."""
+_GOLDEN = (3 - math.sqrt(5)) / 2
+_SEARCH_STEPS = 80
+"""Enough for a golden section to reach the spacing of doubles."""
+
+
+def spread(interval: Interval, line: Line) -> list[float]:
+    """Positions across an interval, which may be unbounded. Some may round to its ends."""
+    lo, hi = interval.lo, interval.hi
+    if math.isfinite(hi - lo):
+        return list(map(float, lo + (hi - lo) * _FRACTIONS))
+    # Even steps in the direction of C(ε) or b(ε), which has a limit at infinity.
+    start = min(max(line.centre, lo), hi)
+    unit = line.unit + abs(start - line.centre)
+    first, last = (math.atan((end - start) / unit) for end in (lo, hi))
+    return list(map(float, start + unit * np.tan(first + (last - first) * _FRACTIONS)))
+
+
+def survey(reader: Reader, interval: Interval, findings: list[Finding]) -> list[Reading]:
+    """Readings in order: across the interval, on each stored segment, and at each stored singular point."""
+    path, lo, hi = reader.result._path, interval.lo, interval.hi
+    borders = [lo, *(segment.lo for segment in path.segments if lo < segment.lo < hi), hi]
+    positions = {a + (b - a) * fraction for a, b in pairwise(borders) for fraction in _SEGMENT_FRACTIONS}
+    positions |= {*spread(interval, reader.model.moving), *(spot.epsilon for spot in path.spots)}
+    readings = (reader.read(eps, interval, findings) for eps in sorted(p for p in positions if lo < p < hi))
+    return [reading for reading in readings if reading]
+
+
+def is_narrow(reader: Reader, lo: float, hi: float) -> bool:
+    """Whether the data hardly change from `lo` to `hi`."""
+    line = reader.model.moving
+    return math.isfinite(hi - lo) and (hi - lo) * line.speed < NARROW * min(line.size(lo), line.size(hi))
+
+
+def rank_findings(reader: Reader, interval: Interval, readings: list[Reading]) -> Iterator[Finding]:
+    """The eigenvalues that are claimed positive are seen to be so, and do not dip to zero between samples."""
+    decisive = not (reader.model.fine or is_narrow(reader, interval.lo, interval.hi))
+    for side, name in enumerate("XS"):
+        if all(reading.margins[side] <= reading.floor for reading in readings):
+            message = f"an eigenvalue of {name} that is claimed positive is never above the solution's error"
+            yield Finding("rank", interval.lo, interval.hi, message, decisive)
+            continue
+        for left, middle, right in zip(readings, readings[1:], readings[2:], strict=False):
+            a, b, c = (reading.margins[side] for reading in (left, middle, right))
+            # Towards a singular point, the path may tend to a solution that is not maximally complementary.
+            known = any(left.epsilon <= p.epsilon <= right.epsilon for p in reader.result.singular_points)
+            if b <= min(a, c) and _dips(a, b, c) and min(a - left.floor, c - right.floor) > 0 and not known:
+                faults: list[Finding] = []
+                lowest = _lowest(reader, interval, side, (left, middle, right), faults)
+                yield from faults
+                if lowest.margins[side] <= lowest.floor:
+                    message = f"an eigenvalue of {name} falls to zero, as at a transition"
+                    yield Finding("rank", lowest.epsilon, lowest.epsilon, message, decisive)
+
+
+def _dips(left: float, middle: float, right: float) -> bool:
+    return middle < (1 - DIP) * max(left, right)
+
+
+def _lowest(
+    reader: Reader,
+    interval: Interval,
+    side: int,
+    bracket: tuple[Reading, Reading, Reading],
+    faults: list[Finding],
+) -> Reading:
+    """A golden-section search for the least margin, which stops once the bracket is level or at zero."""
+    left, middle, right = bracket
+    for _ in range(_SEARCH_STEPS):
+        far = max(left, right, key=lambda end: abs(end.epsilon - middle.epsilon))
+        eps = middle.epsilon + _GOLDEN * (far.epsilon - middle.epsilon)
+        new = reader.read(eps, interval, faults) if eps not in (middle.epsilon, far.epsilon) else None
+        if new is None:
+            break
+        four = sorted((left, middle, new, right), key=lambda reading: reading.epsilon)
+        left, middle, right = four[:3] if four[1].margins[side] <= four[2].margins[side] else four[1:]
+        a, b, c = (reading.margins[side] for reading in (left, middle, right))
+        if b <= middle.floor or not _dips(a, b, c):
+            break
+    return middle
+
+
+def null_space(block: Floats, rank: int) -> Floats:
+    """An orthonormal basis of the claimed null space; for a diagonal block, its indicator vector."""
+    if block.ndim == 1:
+        return (np.argsort(np.argsort(block)) < len(block) - rank).astype(float)
+    return np.asarray(np.linalg.eigh(block)[1][:, : len(block) - rank], dtype=float)
+
+
+def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -> Iterator[Finding]:
+    """Only on an invariancy interval do the null spaces at one ε annihilate X and S at every other."""
+    model, best = reader.model, max(readings, key=lambda reading: reading.margin / reading.error)
+    if best.margin <= best.floor:
+        yield Finding("kind", interval.lo, interval.hi, "the subspaces are too faint to compare", False)
+        return
+    V, ranks = reader.solution(best.epsilon)[0], claimed_ranks(interval)
+    nulls = [list(map(null_space, model.split(M), r)) for M, r in zip((V.X, V.S), ranks, strict=True)]
+    moves = moves_clearly = False
+    for reading in readings:
+        V = reader.solution(reading.epsilon)[0]
+        for M, size, null, margin in zip(
+            (V.X, V.S), model.sizes(reading.epsilon, V), nulls, best.margins, strict=True
+        ):
+            movement = math.hypot(*map(norm, map(product, model.split(M), null))) / size
+            # A null space is as accurate as the matrix, divided by the gap to the other eigenvalues.
+            doubt = reading.floor + best.floor / margin
+            moves |= movement > reading.floor + best.floor
+            moves_clearly |= movement > RESIDUAL + CLEAR * doubt
+        if moves_clearly:
+            break
+    if interval.kind == "invariancy" and moves_clearly:
+        yield Finding("kind", interval.lo, interval.hi, "the subspaces move on an invariancy interval")
+    if interval.kind == "nonlinearity" and not moves:
+        decisive = not (model.fine or is_narrow(reader, interval.lo, interval.hi))
+        message = "the subspaces are not seen to move on a nonlinearity interval"
+        yield Finding("kind", interval.lo, interval.hi, message, decisive)
