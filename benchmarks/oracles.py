@@ -76,7 +76,7 @@ def lp_reference(
     """
 
     def line(eps: float) -> Floats:
-        x = linprog(c + eps * c_bar, A_eq=A, b_eq=b, method="highs-ds").x
+        x = linprog(c + eps * c_bar, A_eq=A, b_eq=b, method="highs-ds", options={"presolve": False}).x
         basis = np.argsort(x)[-len(b) :]
         vertex = np.linalg.solve(A[:, basis], b)
         return np.array([c[basis] @ vertex, c_bar[basis] @ vertex])

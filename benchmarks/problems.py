@@ -11,13 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyparsdo import Problem
 
-from .oracles import Reference, box_reference, lp_reference, stored_reference
-
-Integers = NDArray[np.int64]
+from .oracles import Integers, Reference, box_reference, lp_reference, stored_reference
 
 STORED = Path(__file__).parent / "cases"
 PAPER = ("elliptope", "elliptope-cut", "circle-line", "circle-ellipse", "circle-ellipse-blocks")
@@ -75,7 +72,7 @@ def max_cut(n: int, seed: int = 0) -> Case:
 
 def box(n: int, seed: int = 0) -> Case:
     """0 ⪯ X ⪯ I of order n, which is two blocks and n(n + 1)/2 constraints."""
-    return _boxes(f"box-{n}", n, 1, (-1, 1), seed)
+    return _boxes(f"box-{n}", n, 1, (-3, 3), seed)
 
 
 def small_blocks(count: int, seed: int = 0) -> Case:

@@ -1,0 +1,1 @@
+"""One module for each section of the suite. Its `run(settings)` returns Markdown."""
