@@ -303,6 +303,15 @@ def test_a_face_that_takes_several_steps():
         assert value == pytest.approx(ELLIPTOPE_VALUE) and ranks == ((2,), (4,))
 
 
+def test_a_face_with_large_denominators():
+    A, b, C, C_bar = elliptope(4)
+    T = np.eye(4, dtype=int).astype(object)
+    T[3, :3] = [Fraction(123456789, 987654323), Fraction(10**9 + 7, 10**9 + 9), Fraction(1, 3)]
+    A = [T.T @ a @ T for a in [*A, unit(4, 3, 3)]]
+    result, value, _ = audit(problem(A, [*b, 0], T.T @ C @ T, T.T @ C_bar @ T))
+    assert result.reduced.blocks == (3,) and value == pytest.approx(ELLIPTOPE_VALUE)
+
+
 def test_graph_partition_has_the_ones_in_its_null_space():
     rng, n = np.random.default_rng(2), 7
     A = [unit(n, k, k) for k in range(n)] + [np.ones((n, n), int)]
@@ -396,7 +405,7 @@ def disc(moves_b, scale=1, origin=0):
 def test_the_ends_of_a_bounded_set_are_enclosed(moves_b, scale, origin):
     for sign, end in zip((-1, 1), ends(disc(moves_b, scale, origin)), strict=True):
         near, far = (sign * (end.position - origin) + k * end.error for k in (-1, 1))
-        assert end.cuts and 0 < near and end.error < rational(scale) / 10**13
+        assert end.cuts and near > 0 and end.error < rational(scale) / 10**13
         assert near**2 <= rational(scale) ** 2 * (2 if moves_b else 1) <= far**2
 
 

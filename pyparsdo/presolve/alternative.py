@@ -9,17 +9,16 @@ from typing import Literal
 
 import numpy as np
 
-from ..arithmetic import DOUBLE, Array, Real, double, precision, roundoff, whitening
+from ..arithmetic import DOUBLE, Array, Real, precision, roundoff, whitening
 from ..data import Data
 from ..errors import NumericalError
 from ..interior_point import Iterate, central_path
 from ..system import Matrices, System
 from .chain import zeros
-from .flat import join
 from .rational import NOISE_MARGIN, ONE, ZERO
 
-WIDE = 192
-"""The bits of a solve in multiple precision."""
+WIDE = 512
+"""The bits of a solve in multiple precision. It resolves half of them, and a face to a quarter."""
 AMPLIFICATION = 2.0**12
 """A bound on the distance to the solutions of well-conditioned equations, per unit of their residual."""
 _AFFORDABLE = 40_000
@@ -32,7 +31,8 @@ _PATIENCE = 5
 class Alternative:
     """Where a definite matrix was proved to be, if anywhere.
 
-    If nowhere, the flat matrices `kernel` and `span` approximate semidefinite ones of the largest rank.
+    If nowhere, the flat matrices `kernel` and `span` approximate semidefinite ones of the largest rank,
+    in the arithmetic of the solve.
     """
 
     definite: Literal["kernel", "span"] | None
@@ -85,7 +85,7 @@ def alternative(data: Data, bits: int = DOUBLE) -> Alternative:
                 return Alternative("span", np.zeros(0), np.zeros(0))
             better = point.mu + point.infeasibility < best.mu + best.infeasibility
             best, waited = (point, 0) if better or best is start else (best, waited + 1)
-            if point.mu < (floor if bits == DOUBLE else floor**0.7) or waited == _PATIENCE:
+            if point.mu < (floor if bits == DOUBLE else floor**0.5) or waited == _PATIENCE:
                 break
-        X, S = (join(system.unstack([double(a) for a in side])[:-1]) for side in (best.X, best.S))
+    X, S = (np.concatenate(system.unstack(side)[:-1], axis=None) for side in (best.X, best.S))
     return Alternative(None, X, S)

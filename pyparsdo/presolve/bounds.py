@@ -7,11 +7,13 @@ from flint import fmpq
 from ..arithmetic import DOUBLE, exact, precision, roundoff, size
 from ..interior_point import Iterate, central_path
 from ..system import System, inner
-from .alternative import WIDE, affordable
+from .alternative import affordable
 from .chain import Chain
 from .rational import NOISE_MARGIN
 
-_GAP = {DOUBLE: 1e-11, WIDE: 1e-22}
+_WIDE = 192
+"""The bits of a solve in multiple precision."""
+_GAP = {DOUBLE: 1e-11, _WIDE: 1e-22}
 """The relative width of the bounds at which a solve stops, in each precision."""
 _RESTART = 1e-7
 """The least relative width of a point in doubles from which the solve goes on in multiple precision."""
@@ -32,7 +34,7 @@ def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
     """
     data, start = chain.data, None
     narrowest = float("inf")
-    for bits in (DOUBLE, WIDE) if affordable(data) else (DOUBLE,):
+    for bits in (DOUBLE, _WIDE) if affordable(data) else (DOUBLE,):
         system, waited = System(data, bits), 0
         points = central_path(system, 0, start)
         while waited < _PATIENCE:
@@ -52,7 +54,7 @@ def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
             if width < narrowest:
                 narrowest, waited = width, 0
                 yield chain.scale * (lower - blur) + chain.offset, chain.scale * (upper + blur) + chain.offset
-            elif bits == WIDE and width > _GAP[DOUBLE]:
+            elif bits == _WIDE and width > _GAP[DOUBLE]:
                 waited = 0
             if upper - lower < blur:
                 return

@@ -6,18 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ..arithmetic import Array, exact
+from ..arithmetic import Array, Real, double, exact, is_wide, precision, solver
 from ..data import Data, Entries
-from .alternative import Alternative
+from .alternative import WIDE, Alternative
 from .flat import Layout
 from .polish import polish
 from .rational import NOISE_MARGIN, ROUNDOFF, Weights, combine, congruent, largest, simplest, times, unit
 from .span import Span, relations
 
+Tail = dict[int, dict[int, Real]]
+
 _RANK_CUTS = (1e-4, 1e-2, 1e-7, 1e-10)
 """The fractions of a certificate's largest eigenvalue below which the others are tried as zeros."""
 _TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-10, 1e-13)
 """The distances within which the entries of a face's basis are tried as simple fractions."""
+_FINE_TOLERANCES = (1e-18, 1e-26, 1e-34)
+"""The same distances for a certificate in multiple precision."""
 _PLAIN = 32
 """The largest denominator of a face that is accepted for rounded data without Newton's method. A face
 that is off by the square root of the noise can pass the verification, so it must be no coincidence."""
@@ -61,13 +65,20 @@ def exposed_face(question: Data, found: Alternative, primal: bool) -> Exposed | 
 def _candidates(
     question: Data, layout: Layout, found: Alternative, primal: bool
 ) -> Iterator[tuple[Array, Array, dict[int, Weights], float]]:
-    certificate = found.span if primal else found.kernel
+    precise = found.span if primal else found.kernel
+    certificate = double(precise)
     for cut in _RANK_CUTS:
         kept, tail = _echelon(layout, certificate, cut)
         for tolerance in _TOLERANCES:
             fractions = _rational(tail, tolerance, simple=True)
             if not question.noise or all(x.q <= _PLAIN for row in fractions.values() for x in row.values()):
                 yield certificate, kept, fractions, question.noise
+        if is_wide(precise):
+            tail = _precise_tail(layout, precise, tail)
+            for tolerance in _FINE_TOLERANCES:
+                yield certificate, kept, _rational(tail, tolerance, simple=True), question.noise
+    if is_wide(precise):
+        return
     if polished := polish(layout, layout.operator(question.A), found.kernel, found.span, question.noise):
         certificate, error = polished.span if primal else polished.kernel, polished.error
         kept, tail = _echelon(layout, certificate, polished.cut)
@@ -78,7 +89,7 @@ def _candidates(
             yield certificate, kept, _rational(tail, error, simple=False), error
 
 
-def _echelon(layout: Layout, certificate: Array, cut: float) -> tuple[Array, dict[int, dict[int, float]]]:
+def _echelon(layout: Layout, certificate: Array, cut: float) -> tuple[Array, Tail]:
     """The null space of the certificate, as the vectors with x[r] = Σ tail[r][k] x[k] for r not kept."""
     spectra = [np.linalg.eigh(certificate[stack]) for stack in layout.stacks]
     threshold = cut * max(float(values.max()) for values, _ in spectra)
@@ -98,9 +109,29 @@ def _echelon(layout: Layout, certificate: Array, cut: float) -> tuple[Array, dic
     return kept, tail
 
 
-def _rational(tail: dict[int, dict[int, float]], tolerance: float, simple: bool) -> dict[int, Weights]:
+def _precise_tail(layout: Layout, certificate: Array, tail: Tail) -> Tail:
+    """The same echelon form, to the accuracy of a certificate in multiple precision."""
+    precise: Tail = {}
+    for cone in np.unique(layout.cone_of[list(tail)]):
+        rest = [r for r in tail if layout.cone_of[r] == cone]
+        others = list(tail[rest[0]])
+        corner, side = (
+            certificate[layout.position(np.array(rest)[:, None], np.array(k))] for k in (rest, others)
+        )
+        with precision(WIDE):
+            solved = -solver(corner)(side)
+        for r, row in zip(rest, solved, strict=True):
+            precise[r] = dict(zip(others, map(exact, row), strict=True))
+    return precise
+
+
+def _rational(tail: Tail, tolerance: float, simple: bool) -> dict[int, Weights]:
     rows = {
-        r: {k: simplest(x, tolerance) if simple else exact(x) for k, x in row.items() if abs(x) > tolerance}
+        r: {
+            k: simplest(x, tolerance) if simple else exact(x)
+            for k, x in row.items()
+            if abs(float(x)) > tolerance
+        }
         for r, row in tail.items()
     }
     return {r: row for r, row in rows.items() if row}

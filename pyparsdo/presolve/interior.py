@@ -66,7 +66,7 @@ def evidently_bounded(span: Span, noise: float) -> bool:
 
 
 def evident_interior(data: Data, span: Span, primal: bool) -> bool:
-    """Whether a projection proves that this side has an interior point at ε = 0. `span` is that of the A_i."""
+    """Whether projections on `span`, that of the A_i, prove that this side has an interior at ε = 0."""
     if primal:
         return evident_primal_interior(span, double(data.b), data.noise)
     if evidently_bounded(span, data.noise):

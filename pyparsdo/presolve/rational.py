@@ -1,6 +1,5 @@
 """Exact arithmetic on sparse matrices and vectors held as dictionaries."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -60,14 +59,15 @@ def unit(size: fmpq) -> fmpq:
     return factor if factor * size >= 1 else 2 * factor
 
 
-def simplest(x: float, tolerance: float) -> fmpq:
+def simplest(x: float | fmpq, tolerance: float) -> fmpq:
     """The first convergent of the continued fraction of x that lies within `tolerance` of it."""
-    top, bottom = x.as_integer_ratio()
+    top, bottom = (int(x.p), int(x.q)) if isinstance(x, fmpq) else x.as_integer_ratio()
+    denominator = bottom
     p, q, p_before, q_before = 1, 0, 0, 1
     while True:
         whole, rest = divmod(top, bottom)
         p, q, p_before, q_before = whole * p + p_before, whole * q + q_before, p, q
-        if not rest or math.fabs(p / q - x) <= tolerance:
+        if rest / (q * denominator) <= tolerance:
             return fmpq(p, q)
         top, bottom = bottom, rest
 
