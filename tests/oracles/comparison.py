@@ -15,6 +15,8 @@ VALUE_TOLERANCE = 1e-9
 ROUNDING_ROOM = 10
 """Rounding moves a root of multiplicity k by about ROUNDOFF ** (1 / k); this allows for the constant."""
 _SAMPLED = 0.03, 0.41, 0.98
+_BESIDE = 3e-7, 1e-5, 1e-3
+"""Distances from each point at which the value is sampled too, since a path is hardest to store there."""
 
 
 def differences(case: Case, result: Any, digits: int = 12) -> Iterator[str]:
@@ -131,9 +133,12 @@ def _transition(case: Case, point: Any, transition: Transition | None, digits: i
 
 
 def _values(case: Case, result: Any, interval: Any) -> Iterator[str]:
-    for fraction in _SAMPLED:
-        lo, hi = (real(end) - case.origin for end in (interval.lo, interval.hi))
-        eps = float(case.origin + between(lo, hi, fraction, case.unit))
+    lo, hi = (real(end) - case.origin for end in (interval.lo, interval.hi))
+    across = [float(case.origin + between(lo, hi, fraction, case.unit)) for fraction in _SAMPLED]
+    beside = [
+        p.epsilon + side * step * case.unit for p in result.points for step in _BESIDE for side in (-1, 1)
+    ]
+    for eps in across + beside:
         if interval.lo < eps < interval.hi:
             yield from _value(case, eps, result.value(eps))
 
