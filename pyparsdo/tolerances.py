@@ -23,7 +23,7 @@ class Tolerances:
     """The largest residual, in double precision, of a degenerate structure that is taken to exist."""
     clear: float = 1e3
     """A quantity is nonzero if it exceeds its own error by this factor, and zero if it does not."""
-    benign: float = 1e6
+    benign: float = 1e5
     """The condition number below which multiple precision hands a path back to double precision."""
     exact_digits: int = 40
     """With exact data, a degenerate structure must hold to this many digits, whatever the user asks for."""

@@ -25,7 +25,7 @@ def find_face(system: System, edge: Edge) -> None:
         if edge.face is not None or not limit.bounded:
             continue
         grow_X = grow_S = True
-        if edge.simple and edge.behind:
+        if edge.simple and edge.behind and len(edge.limits) == 1:
             # The side that lost an eigenvalue is still unique, or the crossing would not be simple.
             grow_X = bool((edge.behind.structure.ranks(system)[0] == limit.rank_X).all())
             grow_S = not grow_X

@@ -87,7 +87,7 @@ def _landmarks(
 def _guesses(system: System, epsilon: Real, earlier: Iterate, iterate: Iterate) -> Iterator[Node]:
     X, S = iterate.X, iterate.S
     nullity = [_count(spectrum(s - x)[0] < 0) for x, s in zip(X, S, strict=True)]
-    yield from _with_coranks(system, epsilon, iterate, Structure(nullity, [0 * r for r in nullity]))
+    yield from _with_coranks(system, epsilon, earlier, iterate, Structure(nullity, [0 * r for r in nullity]))
     fall = power(iterate.mu / earlier.mu, _STEADY)
     rank_X, rank_S = (
         [_count(spectrum(a)[0] > spectrum(b)[0] * fall) for a, b in zip(now, before, strict=True)]
@@ -96,7 +96,7 @@ def _guesses(system: System, epsilon: Real, earlier: Iterate, iterate: Iterate) 
     nullity = [panel.n - rank for panel, rank in zip(system.panels, rank_S, strict=True)]
     slack = [r - rank for r, rank in zip(nullity, rank_X, strict=True)]
     if any(t.any() for t in slack) and all((t >= 0).all() for t in slack):
-        yield from _with_coranks(system, epsilon, iterate, Structure(nullity, slack))
+        yield from _with_coranks(system, epsilon, earlier, iterate, Structure(nullity, slack))
 
 
 def _count(flags: Array) -> Array:
@@ -111,14 +111,27 @@ def _gram_spectra(system: System, structure: Structure, Y: Matrices) -> list[Arr
     ]
 
 
-def _with_coranks(system: System, epsilon: Real, iterate: Iterate, structure: Structure) -> Iterator[Node]:
+def _with_coranks(
+    system: System, epsilon: Real, earlier: Iterate, iterate: Iterate, structure: Structure
+) -> Iterator[Node]:
     """The guess with each plausible dimension of the two optimal sets."""
     node = factored(epsilon, iterate.X, iterate.y, iterate.S, structure)
-    spectra = _gram_spectra(system, structure, node.Y)
+    spectra, floor = _gram_spectra(system, structure, node.Y), _gram_floor(system)
     # The subspaces of an iterate are off by between μ and its root, and a Gram matrix squares that.
-    thresholds = (10 * iterate.mu, max(power(iterate.mu, 1.5), _gram_floor(system)))
-    for free_y, free_W in dict.fromkeys(tuple(int(_count(v < t)) for v in spectra) for t in thresholds):
+    thresholds: list[list[Real]] = [[10 * iterate.mu] * 2, [max(power(iterate.mu, 1.5), floor)] * 2]
+    if any((v < power(iterate.mu, 1 / 3)).any() for v in spectra):
+        before = _gram_spectra(
+            system, structure, factored(epsilon, earlier.X, earlier.y, earlier.S, structure).Y
+        )
+        fall = power(iterate.mu / earlier.mu, 2 * _STEADY)
+        thresholds.insert(0, [np.maximum(v * fall, iterate.mu) for v in before])
+    counts = [tuple(_leading_count(v < t) for v, t in zip(spectra, pair, strict=True)) for pair in thresholds]
+    for free_y, free_W in dict.fromkeys(counts):
         yield replace(node, structure=replace(structure, free_y=free_y, free_W=free_W))
+
+
+def _leading_count(flags: Array) -> int:
+    return int(np.flatnonzero(flags).max(initial=-1)) + 1
 
 
 def _gram_floor(system: System) -> Real:

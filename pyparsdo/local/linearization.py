@@ -127,6 +127,11 @@ class Linearization:
         return max(1.0, size(dy, *dY, *dW))
 
 
+def noise_gain(at: Linearization) -> Real:
+    """By how much an error of the data is magnified in the solution, or in the centre if it is not unique."""
+    return at.condition if at.node.structure.unique else max(at.condition, 1 / at.margin)
+
+
 def _root(S: Array) -> Array | None:
     """The whitening of S if it is definite and in double precision, where that is the cheapest inverse."""
     try:

@@ -120,6 +120,15 @@ class Series(_Coefficients):
         short.__dict__.pop("_last_norms", None)
         return short
 
+    def last_difference(self, other: "Series", t: Real) -> Real:
+        """By how much the last terms at t differ from those of another series, on the scale of `tail`."""
+        difference = copy(self)
+        difference.Y, difference.W, (difference.y,) = (
+            [a - b[: len(a)] for a, b in zip(mine, theirs, strict=True)]
+            for mine, theirs in ((self.Y, other.Y), (self.W, other.W), ([self.y], [other.y]))
+        )
+        return max(norm * t**k for k, norm in difference._norms(range(self.order - 1, self.order + 1)))
+
     def reversed(self) -> "Series":
         """The same series, for the other direction of ε."""
         other, signs = copy(self), (-1.0) ** np.arange(self.order + 1)

@@ -10,13 +10,27 @@ from dataclasses import replace
 import numpy as np
 from flint import arb
 
-from ...arithmetic import DOUBLE, Array, cast, double, exact, horner, like, matmul, mid, precision, size
+from ...arithmetic import (
+    DOUBLE,
+    Array,
+    cast,
+    double,
+    exact,
+    horner,
+    like,
+    matmul,
+    mid,
+    precision,
+    roundoff,
+    size,
+)
 from ...errors import NumericalError
 from ...local.limits import full_matrices
 from ...local.linearization import Linearization, Step
 from ...local.newton import chord_step, moved, residual, residual_size, step_size
 from ...node import Node
 from ...system import System
+from ...tolerances import TOL, work
 from ..protocol import Limit, Piece
 
 _OFFSET = 1e-7
@@ -91,13 +105,15 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
             error = goal
         if not abs(exact(node.epsilon) - limit.epsilon) <= 100 * limit.error + exact(error):
             raise NumericalError("the deflated system leads to another point")
+        # A large problem's ranks are decided in double precision anyway.
+        final = node if work(system, node) <= TOL.small_work else node.at(DOUBLE)
         return replace(
             limit,
             epsilon=exact(node.epsilon),
             error=exact(error),
-            X=[double(Y) @ double(W) @ double(Y).swapaxes(1, 2) for Y, W in zip(node.Y, node.W, strict=True)],
-            y=double(node.y),
-            accuracy=max(float(accuracy), 2.0**-DOUBLE),
+            X=final.X,
+            y=final.y,
+            accuracy=float(max(accuracy, roundoff(final.y))),
             residual=float(residual_size(node, missing)),
             bits=bits,
         )

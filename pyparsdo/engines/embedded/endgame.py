@@ -10,10 +10,10 @@ from math import comb
 import numpy as np
 from flint import arb
 
-from ...arithmetic import Array, Real, congruence, double, exact, like, log2, matmul, mid, power, size
+from ...arithmetic import DOUBLE, Array, Real, congruence, double, exact, like, log2, matmul, mid, power, size
 from ...errors import NumericalError
 from ...local.limits import limit_at
-from ...local.linearization import Linearization
+from ...local.linearization import Linearization, noise_gain
 from ...local.poles import Pole, branch_point, nearest_pole, uniformized
 from ...local.positivity import definite_reach
 from ...local.series import Probe, Series
@@ -22,13 +22,12 @@ from ...tolerances import TOL
 from ..protocol import Piece, Track
 from .stepping import Decision, Progress, Sighting, radius
 
-_FIRST_ORDER, _ORDER = 11, 16
+_FIRST_ORDER, _ORDER = 11, 18
 """A first look from near an analytic point needs fewer terms than tracking does."""
 _PATH = 1e-12
 _RELATIVE = 1e-6
 """The truncation error of X and S relative to their own eigenvalues."""
-_UNSEEN = 1e-15
-"""No double lies inside a step shorter than this, so its accuracy matters to Newton's method only."""
+_UNSEEN = 2.0**-DOUBLE
 _ROOTS = (2, 3, 4, 5, 6)
 """The cycle numbers that are tried at a branch point."""
 _MAX_POLE = 8
@@ -50,11 +49,11 @@ class Endgame:
     def __call__(
         self, at: Linearization, scale: Real, distance: Real, progress: Progress
     ) -> tuple[Series, Decision]:
-        near = not progress.pieces or progress.sighting is not None
-        series = Series(at, scale, _FIRST_ORDER if near and len(progress.pieces) < 6 else _ORDER)
+        near = progress.sighting.near if progress.sighting else not progress.pieces
         past = (at.node.epsilon - self.suspect) * scale >= 0 and len(progress.pieces) > 1
         if past and not progress.sighting and max(at.condition, 1 / at.margin) < TOL.benign:
-            return series, Decision(finish=Track("passed", at.node))
+            return Series(at, scale, 1), Decision(finish=Track("passed", at.node))
+        series = Series(at, scale, _FIRST_ORDER if near else _ORDER)
         return series, self._decide(series, mid(distance / abs(scale)), progress.sighting)
 
     def _goal(self, system: System, distance: Real) -> Real:
@@ -70,18 +69,15 @@ class Endgame:
         ]
         poles = [nearest_pole(w) for w in monitors]
         first = min((pole.t for pole in poles if pole), default=None)
-        valid = series.reach(_PATH)
-        valid = max(valid, min(series.reach(_RELATIVE), _UNSEEN / unit))
-        others = [
-            w for w, pole in zip(monitors, poles, strict=True) if not (pole and pole.t < _COINCIDENT * first)
-        ]
-        if first is None or first > _FAR * t_end or any(radius(w, first) < _FAR * first for w in others):
+        valid = _valid(series)
+        if first is None or first > _FAR * t_end:
             return _plain_step(series, monitors[-1], valid, t_end, None)
-        agreeing = [
-            (w, pole)
-            for w, pole in zip(monitors, poles, strict=True)
-            if pole and pole.t < _COINCIDENT * first
-        ]
+        agrees = [bool(pole and pole.t < _COINCIDENT * first) for pole in poles]
+        if any(radius(w, first) < _FAR * first for w, same in zip(monitors, agrees, strict=True) if not same):
+            return _plain_step(
+                series, monitors[-1], valid, t_end, Sighting(mid(node.epsilon + series.scale * first))
+            )
+        agreeing = [(w, pole) for w, pole, same in zip(monitors, poles, agrees, strict=True) if pole and same]
         pole = _combined([pole for _, pole in agreeing])
         goal = self._goal(series.at.system, pole.t * unit) / unit
         if pole.error > goal and before and series.tail(pole.t) > _PATH:
@@ -98,8 +94,14 @@ class Endgame:
         if leave < 1 / 3 and jump <= valid:
             if jump >= t_end:
                 return Decision(finish=Track("end", node, [series.piece(t_end)]))
-            return Decision(jump, sighting=sighting)
+            return Decision(jump, sighting=replace(sighting, near=True))
         return _plain_step(series, monitors[-1], valid, t_end, sighting)
+
+
+def _valid(series: Series) -> Real:
+    """How far the series is accurate enough to store. A very short step is as good as ε's own rounding."""
+    h = series.reach(_PATH)
+    return series.reach(max(_PATH, min(_RELATIVE, _UNSEEN / (h * abs(series.scale)))))
 
 
 def _combined(poles: list[Pole]) -> Pole:
@@ -149,7 +151,9 @@ def _convergent(parts: list[Array], pole: Pole, tolerance: Real) -> tuple[list[A
         series = [uniformized(a, pole.t, pole.root, order) if a.size else a for a in parts]
         tail = size(*(a[-2:] for a in series)) / max(1.0, size(*(a[0] for a in series)))
         if tail <= tolerance:
-            return series, order, tail
+            # A pole no stronger than the error is an obstacle that has yet to be resolved.
+            strong = not order or size(*(a.sum(0) for a in series)) > TOL.clear * tolerance
+            return (series, order, tail) if strong else None
     return None
 
 
@@ -157,7 +161,10 @@ def _finish(series: Series, pole: Pole, error: Real, goal: Real) -> Track | None
     """Extrapolate the solution to the point, if its series bear that out."""
     node, system = series.node, series.at.system
     distance = mid(pole.t * abs(series.scale))
-    tolerance = max(min(_PATH, power(goal, 1 / 2)), TOL.clear * max(error / distance, node.error))
+    tolerance = max(
+        min(_PATH, power(goal, 0.8)),
+        TOL.clear * max(error / distance, node.error, system.noise * noise_gain(series.at)),
+    )
     found = [_convergent(parts, pole, tolerance) for parts in (series.Y, series.W, [series.y])]
     if not (found[0] and found[1] and found[2]) or found[0][1]:
         return None

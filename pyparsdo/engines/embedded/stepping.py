@@ -28,6 +28,8 @@ class Sighting:
     """A singular point that a series predicts."""
 
     epsilon: Real
+    near: bool = False
+    """Whether the next node is far nearer to it than to any other."""
 
 
 @dataclass

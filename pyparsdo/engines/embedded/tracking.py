@@ -6,10 +6,13 @@ turns singular. The first shows as a root of a matrix polynomial, the others as 
 
 from dataclasses import dataclass, replace
 
-from ...arithmetic import Array, exact, size
+import numpy as np
+
+from ...arithmetic import DOUBLE, Array, exact, size, symmetric
 from ...errors import NumericalError
 from ...local.limits import limit_at, lost_rank
 from ...local.linearization import Linearization
+from ...local.newton import moved
 from ...local.poles import Pole, nearest_pole
 from ...local.positivity import Reach, definite_reach, definite_throughout
 from ...local.series import Probe, Series
@@ -30,6 +33,8 @@ _ROUGH = 1e-5
 """The relative error at which a point is handed to multiple precision, which will check it anyway."""
 _HAND_OVER = 1e-3
 """The distance from a branch point at which multiple precision takes over."""
+_NOISE_MARGIN = 30
+"""An effect within this multiple of that of one random rounding is put down to rounding."""
 _SHORTEST_STEP = 1e-11
 _LARGE_CONE = 30
 _REMAINDER = 0.02
@@ -117,19 +122,56 @@ def _decide(series: Series, t_end: float) -> Decision:
 
 def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool) -> Track | None:
     """The event, if the series reaches it and locates it as well as is needed or possible."""
-    node, system = series.node, series.at.system
-    distance, error = pole.t * abs(series.scale), pole.error * abs(series.scale)
-    fuzz, checked_later = max(node.error, system.noise), work(system, node) <= TOL.wide_work
-    located = crossing or error <= TOL.clear * fuzz * max(1.0, min(1 / distance, 1 / _HAND_OVER))
-    located = located or (checked_later and not system.noise and error <= _ROUGH * distance)
-    tolerance = max(10 * TOL.path, 100 * fuzz)
-    if series.tail(pole.t) > tolerance:
-        series = series.truncated(pole.t)
-    if series.tail(pole.t) <= tolerance:
-        return _event(series, outlook, pole, error, crossing) if located else None
-    if checked_later and distance < _HAND_OVER:
+    node, system, unit = series.node, series.at.system, abs(series.scale)
+    distance, fuzz = pole.t * unit, max(node.error, system.noise)
+    affordable = work(system, node) <= TOL.wide_work
+    checked_later = affordable and not system.noise
+    blur, tolerance = (
+        max(TOL.clear * fuzz / unit, checked_later * _ROUGH * pole.t),
+        max(10 * TOL.path, 100 * fuzz),
+    )
+    short = series.truncated(pole.t) if series.tail(pole.t) > tolerance else series
+    settled = crossing or pole.error < _TRANSVERSAL * pole.t
+    reached = short.tail(pole.t) <= tolerance and (crossing or pole.error <= blur)
+    if not reached and not checked_later and settled and short.tail(pole.t) < _ROUGH:
+        reached = _within_noise(series, short, outlook, None if crossing else pole, pole.t, tolerance, blur)
+    if reached:
+        return _event(short, outlook, pole, pole.error * unit, crossing)
+    degraded = checked_later and settled and node.error > TOL.path
+    if affordable and short.tail(pole.t) > tolerance and (distance < _HAND_OVER or degraded):
         raise NumericalError("the solution is not analytic at a singular point ahead")
     return None
+
+
+def _within_noise(
+    series: Series,
+    short: Series,
+    outlook: _Outlook,
+    pole: Pole | None,
+    t: float,
+    tolerance: float,
+    blur: float,
+) -> bool:
+    """Whether what keeps the series from an event is no more than a rounding error of the data could cause.
+
+    A singular point magnifies such errors by an unknown power of the distance, so the effect is measured.
+    """
+    node, random = series.node, np.random.default_rng(2)
+    noise = max(series.at.system.noise, 2.0**-DOUBLE)
+    Y, W, (y,) = (
+        [noise * size(a) * random.normal(size=a.shape) * (a != 0) for a in side]
+        for side in (node.Y, node.W, [node.y])
+    )
+    shaken = moved(node, (Y, [symmetric(a) for a in W], y))
+    other = Series(Linearization(series.at.system, shaken), series.scale, series.order)
+    if short.tail(t) > max(tolerance, _NOISE_MARGIN * short.last_difference(other, t)):
+        return False
+    if pole is None or pole.error <= blur:
+        return True
+    probe = None if outlook.probe is None else Probe(other).up_to(len(outlook.probe) - 1)
+    again = _first_pole(other, probe, outlook.valid)
+    scatter = max(abs(again.t - pole.t), abs(again.error - pole.error)) if again else 0.0
+    return bool(pole.error <= _NOISE_MARGIN * scatter)
 
 
 def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool]:
@@ -152,18 +194,24 @@ def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool
         return jacobian, False
     if reach.safe >= outlook.valid and jacobian is None and series.node.structure.unique:
         return None, False
-    resolvents = series.resolvents(TOL.order)
-    monitors = [(nearest_pole(w), radius(w, outlook.valid)) for w in resolvents] + [
-        (jacobian, outlook.radius)
-    ]
-    poles = [pole for pole, _ in monitors if pole]
+    return _first_pole(series, outlook.probe, outlook.valid), False
+
+
+def _first_pole(series: Series, probe: Array | None, valid: float) -> Pole | None:
+    """The nearest real pole of the inverse of W, of S or of the Jacobian, unless something else is nearer."""
+    monitors = [*series.resolvents(TOL.order), *([] if probe is None else [probe])]
+    found = [nearest_pole(w) for w in monitors]
+    poles = [pole for pole in found if pole]
     if not poles:
-        return None, False
+        return None
     first = min(poles, key=lambda pole: pole.t)
-    if any(pole is None and rho < first.t for pole, rho in monitors):
-        return None, False
+    if any(
+        pole is None and radius(w, valid) < _BEFORE_OBSTACLE * first.t
+        for w, pole in zip(monitors, found, strict=True)
+    ):
+        return None
     same = [pole for pole in poles if pole.t - first.t <= pole.error + first.error]
-    return min(same, key=lambda pole: pole.error), False
+    return min(same, key=lambda pole: pole.error)
 
 
 def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing: bool) -> Track:
