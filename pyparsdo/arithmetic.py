@@ -179,6 +179,8 @@ def congruence(basis: Array, a: Array) -> Array:
 
 def inverse(a: Array) -> Array:
     """The inverse of each matrix of the stack. Raises NumericalError if one is singular."""
+    if not a.size:
+        return a
     try:
         if not is_wide(a):
             return np.linalg.inv(a) if a.shape[-1] != 1 else _reciprocal(a)

@@ -114,7 +114,7 @@ class Assembly:
         structure, cone_ranks = stretch.structure, stretch.structure.ranks(tiling.system)
         index, rank_X, rank_S = self._block_ranks(*cone_ranks)
         unique_X, unique_S = self.presolved.lift.unique(
-            not structure.free_X, not structure.free_y, *cone_ranks
+            not structure.free_X, not structure.free_S, *cone_ranks
         )
         self._add_pieces(tiling, stretch, ends, index)
         self._add_interval(

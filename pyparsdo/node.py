@@ -15,14 +15,15 @@ class Structure:
     """What stays constant along a stretch of optimal solutions.
 
     For each panel, `nullity` holds each cone's dim ker S = dim B + dim T, and `slack` its dim T.
-    `free_y` is the dimension of the dual optimal set and `free_X` that of the primal one. `free_W`
-    counts the directions within ker S that keep the constraints; it exceeds `free_X` only if T ≠ 0.
+    `free_y` and `free_W` count the directions of y and of W that keep the equations to first order.
+    `free_S` and `free_X` are the dimensions of the two optimal sets, which are smaller only if T ≠ 0.
     """
 
     nullity: Matrices
     slack: Matrices
     free_y: int = 0
     free_W: int = 0
+    free_S: int = 0
     free_X: int = 0
 
     @cached_property

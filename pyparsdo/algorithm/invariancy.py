@@ -16,6 +16,7 @@ from ..engines.protocol import Piece, Track
 from ..local.limits import full_matrices, limit_at, lost_rank
 from ..local.linearization import Linearization, Step
 from ..local.newton import moved, step_size
+from ..local.series import Series
 from ..node import Node
 from ..system import Matrices
 from ..tolerances import TOL, bits_for
@@ -38,7 +39,7 @@ def is_invariant(at: Linearization) -> bool:
     kinds = zip(system.panels, node.structure.nullity, strict=True)
     if all(((r == 0) | (r == panel.n)).all() for panel, r in kinds):
         return True
-    tangent = at.tangent()
+    tangent = Series(at, 1, 1).coefficient(1)
     turning, speed = size(*tangent[0]), max(1.0, step_size(node, tangent))
     if system.noise:
         return bool(turning <= TOL.clear * max(node.error, system.noise) * max(speed, size(*at.H) / 100))
@@ -64,9 +65,8 @@ def invariancy_end(at: Linearization, end: fmpq) -> Track:
     """The invariancy interval from `at` towards `end`. Raises NumericalError if Clarabel fails."""
     system, node = at.system, at.node
     span = float(end - exact(node.epsilon))
-    _, dW, dy = at.tangent()
-    still = [0 * Y for Y in node.Y]
-    along: Step = still, [span * W for W in dW], span * dy
+    line = Series(at, span, 1)
+    along: Step = [0 * Y for Y in node.Y], [W[1] for W in line.W], line.y[1]
     free = _freedom(at)
     pencil = _on_margins(at, along, span)
     if free:
@@ -114,8 +114,8 @@ def _freedom(at: Linearization) -> list[Step]:
         return []
     still, fixed = [0 * Y for Y in node.Y], [0 * W for W in node.W]
     if at.system.data.moves_b:
-        return [(still, at.coordinates.scatter(w / size(w)), 0 * node.y) for w in freedom.inside.T]
-    return [(still, fixed, dy / size(dy)) for dy in freedom.dual.T]
+        return [(still, at.coordinates.scatter(w / size(w)), 0 * node.y) for w in freedom.primal.inside.T]
+    return [(still, fixed, dy / size(dy)) for dy in freedom.dual.inside.T]
 
 
 def _changes(at: Linearization, step: Step, span: float) -> Matrices:

@@ -13,14 +13,15 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, Array, Real, matmul, mid, number, power, precision, roundoff, size, spectrum
+from ..arithmetic import DOUBLE, Array, Real, mid, number, power, precision, roundoff, size, spectrum
 from ..errors import NumericalError
 from ..interior_point import Iterate, central_path
 from ..local.limits import limit_at
-from ..local.linearization import Linearization, dual_gram
+from ..local.linearization import Linearization, kernel_grams
 from ..local.newton import correct, moved, narrowed, polish, settle, step_size
+from ..local.series import Series
 from ..node import Node, Structure, factored
-from ..system import Matrices, System
+from ..system import System
 from ..tolerances import TOL, bits_for, work
 from .optimal_face import optimal_face
 from .tiling import Interrupted
@@ -103,9 +104,8 @@ def _count(flags: Array) -> Array:
     return np.asarray(np.asarray(flags, dtype=bool).sum(-1))
 
 
-def _gram_spectra(system: System, structure: Structure, Y: Matrices) -> list[Array]:
-    G = structure.coordinates.constraint_map(system, Y)
-    grams = dual_gram(system, Y), matmul(G.T, G)
+def _gram_spectra(system: System, node: Node) -> list[Array]:
+    grams = kernel_grams(system, node, node.structure.coordinates.constraint_map(system, node.Y))
     return [
         spectrum(a)[0] if a.dtype == object and a.size else np.linalg.eigvalsh(a.astype(float)) for a in grams
     ]
@@ -116,13 +116,11 @@ def _with_coranks(
 ) -> Iterator[Node]:
     """The guess with each plausible dimension of the two optimal sets."""
     node = factored(epsilon, iterate.X, iterate.y, iterate.S, structure)
-    spectra, floor = _gram_spectra(system, structure, node.Y), _gram_floor(system)
+    spectra, floor = _gram_spectra(system, node), _gram_floor(system)
     # The subspaces of an iterate are off by between μ and its root, and a Gram matrix squares that.
     thresholds: list[list[Real]] = [[10 * iterate.mu] * 2, [max(power(iterate.mu, 1.5), floor)] * 2]
     if any((v < power(iterate.mu, 1 / 3)).any() for v in spectra):
-        before = _gram_spectra(
-            system, structure, factored(epsilon, earlier.X, earlier.y, earlier.S, structure).Y
-        )
+        before = _gram_spectra(system, factored(epsilon, earlier.X, earlier.y, earlier.S, structure))
         fall = power(iterate.mu / earlier.mu, 2 * _STEADY)
         thresholds.insert(0, [np.maximum(v * fall, iterate.mu) for v in before])
     counts = [tuple(_leading_count(v < t) for v, t in zip(spectra, pair, strict=True)) for pair in thresholds]
@@ -148,10 +146,7 @@ def establish(system: System, guess: Node) -> Linearization:
         raise NumericalError("the Jacobian is nearly singular")
     if structure.regular:
         return at
-    counts = [
-        int(_count(v < _gram_floor(system) * max(1.0, size(v))))
-        for v in _gram_spectra(system, structure, node.Y)
-    ]
+    counts = [int(_count(v < _gram_floor(system) * max(1.0, size(v)))) for v in _gram_spectra(system, node)]
     if counts != [structure.free_y, structure.free_W]:
         raise NumericalError("the dimension of the optimal set is unclear")
     for place in (at, neighbour(system, at)):
@@ -161,14 +156,15 @@ def establish(system: System, guess: Node) -> Linearization:
         face = optimal_face(system, limit)
         if (face.rank_X != limit.rank_X).any() or (face.rank_S != limit.rank_S).any():
             raise NumericalError("the solution is not maximally complementary")
-    free_X = at.freedom.inside.shape[1] if at.freedom else 0
-    at.node = replace(node, structure=replace(structure, free_X=free_X))
+    if at.freedom:
+        free_S, free_X = at.freedom.dual.inside.shape[1], at.freedom.primal.inside.shape[1]
+        at.node = replace(node, structure=replace(structure, free_S=free_S, free_X=free_X))
     return at
 
 
 def neighbour(system: System, at: Linearization) -> Linearization:
     """The solution of the same equations at a nearby ε."""
-    tangent = at.tangent()
+    tangent = Series(at, 1, 1).coefficient(1)
     length = mid(_NEIGHBOUR * min(1.0, power(at.margin, 1 / 2)) / max(1.0, step_size(at.node, tangent)))
     return correct(system, moved(at.node, tangent, length, length))
 
@@ -176,6 +172,8 @@ def neighbour(system: System, at: Linearization) -> Linearization:
 def exactly(at: Linearization) -> Node:
     """The node refined with multiple-precision residuals, which the caller's `precision` must allow."""
     bits = bits_for(TOL.exact_digits // 2)
+    if at.freedom and (at.freedom.primal.turning.size or at.freedom.dual.turning.size):
+        return correct(at.system.at(bits), at.node.at(bits)).node
     return polish(at.system.at(bits), at, at.node.at(bits))
 
 

@@ -12,17 +12,11 @@ import numpy as np
 from ..arithmetic import Array, congruence, definite_solver, matmul, transpose, zeros
 from ..panels import sum_of_products
 from ..system import Matrices
+from .coefficients import series_from
 from .freedom import TRACE_WEIGHT, Freedom, apply, flat
 
 if TYPE_CHECKING:
     from .series import Series
-
-
-def _series_from(first: Matrices, order: int) -> Matrices:
-    result = [zeros((order + 1, *a.shape), a) for a in first]
-    for series, a in zip(result, first, strict=True):
-        series[0] = a
-    return result
 
 
 class DualCentre:
@@ -30,34 +24,43 @@ class DualCentre:
 
     def __init__(self, series: "Series", freedom: Freedom) -> None:
         at = series.at
-        self.series, self.freedom = series, freedom
-        self.H = _series_from(at.H, series.order)
+        self.at, self.freedom = at, freedom
+        self.H = series_from(at.H, series.order)
         gradient = at.system.apply([H - np.eye(H.shape[-1]) * TRACE_WEIGHT for H in at.H])
-        self.Z = _series_from(self._multiplier(gradient), series.order)
+        self._turned = freedom.dual_on_T(freedom.dual.turning)
+        self._fit = definite_solver(matmul(flat(self._turned).T, flat(self._turned)))
+        self.Z = series_from(self._multiplier(gradient), series.order)
 
     def _multiplier(self, gradient: Array) -> Matrices:
-        at = self.series.at
+        at = self.at
+        Z = [Y * 0 for Y in at.node.Y]
+        if self.freedom.dual.turning.size:
+            amounts = -self._fit(apply(self.freedom.dual.turning.T, gradient))
+            Z = [np.tensordot(amounts, a, 1) for a in self._turned]
+            gradient = gradient + at.system.apply(
+                [matmul(z, transpose(Y)) for z, Y in zip(Z, at.node.Y, strict=True)]
+            )
         dY, dW, _ = at.solve(-gradient, [Y * 0 for Y in at.node.Y], steer=False)
-        parts = zip(dY, at.node.W, at.node.Y, dW, strict=True)
-        return [matmul(a, W) * 2 + matmul(Y, b) for a, W, Y, b in parts]
+        parts = zip(Z, dY, at.node.W, at.node.Y, dW, strict=True)
+        return [z + matmul(a, W) * 2 + matmul(Y, b) for z, a, W, Y, b in parts]
 
-    def correction(self, k: int) -> Array:
-        """The change of y's k-th coefficient that centres it. The lower orders must be done."""
-        series, at, system = self.series, self.series.at, self.series.at.system
+    def correct(self, series: "Series", k: int) -> None:
+        """Centre the k-th coefficient of y. The lower orders must be done."""
+        at, system = self.at, self.at.system
         packed = []
         for p, (panel, H) in enumerate(zip(system.panels, self.H, strict=True)):
             pushed = panel.times(series.S[p][1 : k + 1], H[k - 1 :: -1]) + matmul(series.C_bar[p], H[k - 1])
             H[k] = -matmul(H[0], pushed)
             packed.append(panel.outer(self.Z[p][:k], series.Y[p][k:0:-1]))
         turned = system.apply_packed(packed)
-        dy = -self.freedom.dual_step(system.apply([H[k] for H in self.H]) + turned)
+        dy = -self.freedom.dual.step(system.apply([H[k] for H in self.H]) + turned)
         for H, A in zip(self.H, system.adjoint(dy), strict=True):
             H[k] += congruence(H[0], A)
         for Z, new in zip(
             self.Z, self._multiplier(system.apply([H[k] for H in self.H]) + turned), strict=True
         ):
             Z[k] = new
-        return dy
+        series.add(k, ([Y * 0 for Y in at.node.Y], [W * 0 for W in at.node.W], dy))
 
 
 class PrimalCentre:
@@ -65,20 +68,17 @@ class PrimalCentre:
 
     def __init__(self, series: "Series", freedom: Freedom) -> None:
         at, order = series.at, series.order
-        self.series, self.freedom = series, freedom
-        self.inverse = _series_from(at.W_inverse, order)
+        self.at, self.freedom = at, freedom
+        self.inverse = series_from(at.W_inverse, order)
         self.U = [zeros((order + 1, panel.count, panel.support), at.node.y) for panel in at.system.panels]
-        self.E = _series_from([Y * TRACE_WEIGHT for Y in at.node.Y], order)
-        self.L = _series_from([V * 0 for V in at.V], order)
-        self._leaving = np.hstack([freedom.pinned, freedom.turning])
-        self._on_V = [
-            matmul(D, V) for D, V in zip(at.coordinates.scatter(self._leaving.T), at.V, strict=True)
-        ]
+        self.E = series_from([Y * TRACE_WEIGHT for Y in at.node.Y], order)
+        self.L = series_from([V * 0 for V in at.V], order)
+        self._leaving = np.hstack([freedom.primal.pinned, freedom.primal.turning])
+        self._on_V = freedom.primal_on_T(self._leaving)
         self._fit = definite_solver(matmul(flat(self._on_V).T, flat(self._on_V)))
-        self._balance(0)
+        self._balance(series, 0)
 
-    def _gradient(self, k: int) -> Array:
-        series = self.series
+    def _gradient(self, series: "Series", k: int) -> Array:
         return series.at.coordinates.gather(
             [
                 inverse[k]
@@ -88,27 +88,27 @@ class PrimalCentre:
             ]
         )
 
-    def _balance(self, k: int) -> None:
-        at, gradient = self.series.at, self._gradient(k)
+    def _balance(self, series: "Series", k: int) -> None:
+        at, gradient = self.at, self._gradient(series, k)
         if self._leaving.size:
             amounts = self._fit(apply(self._leaving.T, gradient))
             for L, on_V in zip(self.L, self._on_V, strict=True):
                 L[k] += np.tensordot(amounts, on_V, 1)
-            gradient = self._gradient(k)
+            gradient = self._gradient(series, k)
         u = at.saddle(np.concatenate([at.node.y * 0, gradient]))[: at.system.m]
         parts = zip(at.system.panels, self.U, self.E, at.node.Y, at.system.adjoint_packed(u), strict=True)
         for panel, U, E, Y, packed in parts:
             U[k] = packed
             E[k] += panel.times(packed[None], Y[None])
 
-    def correction(self, k: int) -> Matrices:
-        """The change of W's k-th coefficient that centres it. The lower orders must be done."""
-        series, at = self.series, self.series.at
+    def correct(self, series: "Series", k: int) -> None:
+        """Centre the k-th coefficient of W. The lower orders must be done."""
+        at = self.at
         for p, (panel, inverse, Y) in enumerate(zip(at.system.panels, self.inverse, series.Y, strict=True)):
             inverse[k] = -matmul(inverse[0], sum_of_products(series.W[p][1 : k + 1], inverse[k - 1 :: -1]))
             self.E[p][k] = Y[k] * TRACE_WEIGHT + panel.times(self.U[p][:k], Y[k:0:-1])
-        dW = at.coordinates.scatter(self.freedom.primal_step(self._gradient(k)))
+        dW = at.coordinates.scatter(self.freedom.primal.step(self._gradient(series, k)))
         for inverse, D in zip(self.inverse, dW, strict=True):
             inverse[k] -= congruence(inverse[0], D)
-        self._balance(k)
-        return dW
+        series.add(k, ([Y * 0 for Y in at.node.Y], dW, at.node.y * 0))
+        self._balance(series, k)

@@ -5,6 +5,7 @@ With X = Y W Yᵀ the conditions are A(Y W Yᵀ) = b and S Y = 0. Eliminating dY
 map on ker S. Unlike F itself, these equations stay regular where one eigenvalue crosses zero.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -87,14 +88,9 @@ class Linearization:
         dY = [a + matmul(H, panel.times(A[None], y[None])) for panel, a, H, A, y in parts]
         return dY, self.coordinates.scatter(w), dy
 
-    def tangent(self) -> Step:
-        """The derivative of the solution with respect to ε."""
-        R = [-matmul(C_bar, Y) for C_bar, Y in zip(self.system.C_bar, self.node.Y, strict=True)]
-        return self.solve(self.system.b_bar, R)
-
     @cached_property
     def W_inverse(self) -> Matrices:
-        return [inverse(W) if W.size else W for W in self.W_full]
+        return [inverse(W) for W in self.W_full]
 
     @cached_property
     def roots(self) -> Matrices:
@@ -166,17 +162,26 @@ def dual_gram(system: System, Y: Matrices) -> Array:
     return system.schur(system.identity(), [matmul(y, transpose(y)) for y in Y])
 
 
+def kernel_grams(system: System, node: Node, G: Array) -> Iterator[Array]:
+    """Two Gram matrices, whose null vectors are the saddle system's in y and in W."""
+    if node.structure.strictly_complementary:
+        yield dual_gram(system, node.Y)
+    else:
+        on_B = [
+            Y - matmul(matmul(Y, V), transpose(V)) for Y, V in zip(node.Y, null_vectors(node), strict=True)
+        ]
+        yield dual_gram(system, on_B) + matmul(G, G.T)
+    yield matmul(G.T, G)
+
+
 def _rough_kernel(system: System, node: Node, G: Array) -> Array:
-    m, free_y, free_W = system.m, node.structure.free_y, node.structure.free_W
-    border = zeros((m + G.shape[1], free_y + free_W), G)
-    if free_y:
-        values, vectors = spectrum(dual_gram(system.at(DOUBLE), [double(Y) for Y in node.Y]))
-        if system.bits != DOUBLE and values[free_y:].min(initial=1) < _SEPARATED:
-            vectors = spectrum(dual_gram(system, node.Y))[1]
-        border[:m, :free_y] = like(vectors[:, :free_y], G)
-    if free_W:
-        values, vectors = spectrum(double(G).T @ double(G))
-        if system.bits != DOUBLE and values[free_W:].min(initial=1) < _SEPARATED:
-            vectors = spectrum(matmul(G.T, G))[1]
-        border[m:, free_y:] = like(vectors[:, :free_W], G)
+    m, counts = system.m, (node.structure.free_y, node.structure.free_W)
+    border = zeros((m + G.shape[1], sum(counts)), G)
+    places = (np.s_[:m, : counts[0]], np.s_[m:, counts[0] :])
+    for side, gram in enumerate(kernel_grams(system.at(DOUBLE), node.at(DOUBLE), double(G))):
+        if count := counts[side]:
+            values, vectors = spectrum(gram)
+            if system.bits != DOUBLE and values[count:].min(initial=1) < _SEPARATED:
+                vectors = spectrum(list(kernel_grams(system, node, G))[side])[1]
+            border[places[side]] = like(vectors[:, :count], G)
     return border

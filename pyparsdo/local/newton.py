@@ -25,11 +25,14 @@ from ..errors import NumericalError
 from ..node import Node
 from ..system import Matrices, System
 from .linearization import Linearization, Step, null_vectors
+from .turning import turns
 
 Residual = tuple[Array, Matrices, Matrices]
 """What is missing from A(X) = b, from S Y = 0 and from W = 0 on T."""
 
 _FACTORIZATIONS = 10
+_GRACE = 2
+"""Factorizations before which the steps need not shrink."""
 _CONTRACTION = 0.25
 """A factorization is reused while each step is below this fraction of the one before."""
 _FRESH = 2.0**15
@@ -87,7 +90,7 @@ def correct(system: System, node: Node) -> Linearization:
     The result's `node.error` says how far it got; it is for the caller to judge that, and the margin.
     """
     node, before, unit = normalized(node), np.inf, roundoff(node.y)
-    for _ in range(_FACTORIZATIONS):
+    for count in range(_FACTORIZATIONS):
         at = Linearization(system, node)
         node, first = _iterate(system, at, node)
         if not first < _LOST:
@@ -95,7 +98,7 @@ def correct(system: System, node: Node) -> Linearization:
         if first <= max(_FRESH * unit, 4 * node.error if first > before / 2 or first < unit**0.7 else 0):
             at.node = node
             return at
-        if first > before:
+        if first > before and count > _GRACE:
             break
         before = first
     raise NumericalError("Newton's method does not converge")
@@ -120,16 +123,17 @@ def chord_step(at: Linearization, missing: Residual, bits: int) -> Step:
 
 def _iterate(system: System, at: Linearization, node: Node) -> tuple[Node, Real]:
     """Reuse one factorization while it contracts. Returns the node and the size of the first step."""
-    floor, first, before = 4 * roundoff(node.y), None, np.inf
-    if at.freedom and at.freedom.turning.size and at.system.bits == system.bits:
-        nowhere = [Y * 0 for Y in node.Y], at.coordinates.scatter(at.freedom.straighten()), node.y * 0
-        node, first = moved(node, nowhere), step_size(node, nowhere)
+    floor, first, before = 4 * roundoff(node.y), 0.0, np.inf
+    for turn in turns(at.freedom, 0) if at.system.bits == system.bits else ():
+        if turn:
+            step = turn.newton_step()
+            node, first = moved(node, step), max(first, step_size(node, step))
     while True:
         missing = residual(system, node)
         step = chord_step(at, missing, system.bits)
         length = step_size(node, step)
         if before == np.inf:
-            first = length if first is None else max(first, length)
+            first = max(first, length)
         if not floor < length < _CONTRACTION * before or not length < _LOST:
             return replace(node, error=max(length, residual_size(node, missing), floor)), first
         node, before = moved(node, step), length
@@ -140,7 +144,7 @@ def settle(system: System, node: Node) -> Linearization:
     at = correct(system, node)
     if not at.margin > 0:
         raise NumericalError("the solution has left the cone")
-    if at.freedom is None or not (at.freedom.dual.size or at.freedom.inside.size):
+    if at.freedom is None or not (at.freedom.dual.inside.size or at.freedom.primal.inside.size):
         return at
     dy, w = at.freedom.to_centre()
     if not size(dy, w) > 0:

@@ -16,30 +16,14 @@ from ..node import Node
 from ..panels import sum_of_products
 from ..system import Matrices
 from .centring import DualCentre, PrimalCentre
-from .linearization import Linearization, Step
+from .coefficients import Coefficients, series_from
+from .linearization import Linearization
+from .turning import turns
 
 _LEAST_ORDER = 5
 
 
-class _Coefficients:
-    """Coefficients of Y, W, y and of the packed -Aᵀ(y), filled in order by order."""
-
-    def __init__(self, at: Linearization, order: int, first: Step) -> None:
-        self._system = at.system
-        Y, W, y = first
-        self.Y, self.W = ([zeros((order + 1, *a.shape), y) for a in side] for side in (Y, W))
-        self.y = zeros((order + 1, len(y)), y)
-        self.S = [zeros((order + 1, panel.count, panel.support), y) for panel in at.system.panels]
-        self.put(0, first)
-
-    def put(self, k: int, step: Step) -> None:
-        Y, W, y = step
-        self.y[k] = y
-        for p, packed in enumerate(self._system.adjoint_packed(y)):
-            self.Y[p][k], self.W[p][k], self.S[p][k] = Y[p], W[p], -packed
-
-
-class Series(_Coefficients):
+class Series(Coefficients):
     """The solution at ε = node.epsilon + scale · t as a polynomial in t.
 
     An `order` of 1 declares the solution to be linear, as a unique one is on an invariancy interval.
@@ -48,15 +32,16 @@ class Series(_Coefficients):
     def __init__(self, at: Linearization, scale: Real, order: int) -> None:
         node, system = at.node, at.system
         super().__init__(at, order, (node.Y, node.W, node.y))
-        self.at, self.node, self.scale, self.order = at, node, scale, order
+        self.node, self.scale, self.order = node, scale, order
         self.C_bar = [C * scale for C in system.C_bar]
-        self.P = [np.zeros_like(Y) for Y in self.Y]
-        self.V = [zeros((order + 1, *V.shape), V) for V in at.V]
-        for p in range(len(system.panels)):
-            self.P[p][0], self.V[p][0] = matmul(node.Y[p], node.W[p]), at.V[p]
+        self.P = series_from(at.P, order)
         freedom = at.freedom if order > 1 else None
-        self._dual = DualCentre(self, freedom) if freedom and freedom.dual.size else None
-        self._primal = PrimalCentre(self, freedom) if freedom and freedom.inside.size else None
+        self._turns = turns(at.freedom, order)
+        self._centres: list[DualCentre | PrimalCentre] = []
+        if freedom and freedom.dual.inside.size:
+            self._centres.append(DualCentre(self, freedom))
+        if freedom and freedom.primal.inside.size:
+            self._centres.append(PrimalCentre(self, freedom))
         for k in range(1, order + 1):
             self._extend(k)
 
@@ -73,7 +58,7 @@ class Series(_Coefficients):
                 packed.append(panel.outer(P[1 : k + 1], Y[k - 1 :: -1]))
         r = -system.apply_packed(packed) if k > 1 else system.b_bar * self.scale
         on_T = None
-        if at.node.structure.free_W and not at.node.structure.strictly_complementary:
+        if at.freedom and not at.node.structure.strictly_complementary:
             # W(t) V(t) = 0 keeps the rank of X; it can be solved for V only if this holds on T.
             known = [
                 sum_of_products(W[1 : k + 1], V[k - 1 :: -1]) for W, V in zip(self.W, self.V, strict=True)
@@ -84,9 +69,12 @@ class Series(_Coefficients):
         if on_T:
             for V, inverse, a, D in zip(self.V, at.W_inverse, known, dW, strict=True):
                 V[k] = -matmul(inverse, a + matmul(D, V[0]))
-        if self._dual or self._primal:
-            dW = [a + b for a, b in zip(dW, self._primal.correction(k), strict=True)] if self._primal else dW
-            self.put(k, (dY, dW, dy + self._dual.correction(k) if self._dual else dy))
+        primal_turn, dual_turn = self._turns
+        for choice in (dual_turn, primal_turn, *self._centres):
+            if choice:
+                choice.correct(self, k)
+        if dual_turn:
+            dual_turn.balance(self, k)
         for Y, W, P in zip(self.Y, self.W, self.P, strict=True):
             P[k] += matmul(Y[k], W[0]) + matmul(Y[0], W[k])
 
@@ -196,7 +184,7 @@ class Series(_Coefficients):
         return [np.hstack(side) for side in zip(*result, strict=True)]
 
 
-class Probe(_Coefficients):
+class Probe(Coefficients):
     """The series of J(t)⁻¹ v along a solution, which has a pole where the Jacobian J turns singular."""
 
     def __init__(self, series: Series) -> None:
@@ -214,7 +202,7 @@ class Probe(_Coefficients):
 
     def _extend(self, k: int) -> None:
         series, R, packed = self._series, [], []
-        for p, panel in enumerate(self._system.panels):
+        for p, panel in enumerate(self.at.system.panels):
             Y, Q, earlier = series.Y[p], self._Q[p], self.Y[p][k - 1 :: -1]
             pushed = panel.times(series.S[p][1 : k + 1], earlier) + panel.times(self.S[p][:k], Y[k:0:-1])
             R.append(-pushed - matmul(series.C_bar[p], earlier[0]))
@@ -222,7 +210,7 @@ class Probe(_Coefficients):
             packed.append(
                 panel.outer(earlier, series.P[p][1 : k + 1]) * 2 + panel.outer(Q[: k + 1], Y[k::-1])
             )
-        self.put(k, series.at.solve(-self._system.apply_packed(packed), R, steer=False))
+        self.put(k, series.at.solve(-self.at.system.apply_packed(packed), R, steer=False))
         for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
             Q[k] += matmul(Y[0], W[k])
         self._order = k

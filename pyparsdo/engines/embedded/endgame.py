@@ -8,9 +8,23 @@ from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
-from ...arithmetic import DOUBLE, Array, Real, congruence, double, exact, like, log2, matmul, mid, power, size
+from ...arithmetic import (
+    DOUBLE,
+    Array,
+    Real,
+    congruence,
+    double,
+    exact,
+    like,
+    log2,
+    matmul,
+    mid,
+    power,
+    roundoff,
+    size,
+)
 from ...errors import NumericalError
 from ...local.limits import limit_at
 from ...local.linearization import Linearization, noise_gain
@@ -20,7 +34,7 @@ from ...local.series import Probe, Series
 from ...system import System
 from ...tolerances import TOL
 from ..protocol import Piece, Track
-from .stepping import Decision, Progress, Sighting, radius
+from .stepping import ILL_CONDITIONED, Decision, Progress, Sighting, radius
 
 _FIRST_ORDER, _ORDER = 11, 18
 """A first look from near an analytic point needs fewer terms than tracking does."""
@@ -35,6 +49,8 @@ _COINCIDENT = 1.1
 _FAR = 1.5
 """Series whose poles are within the first factor of the nearest agree with it; beyond the second they do
 not concern it."""
+_ENOUGH = 1 / 6
+"""The error falls at least like this root's power of the distance."""
 _SEPARATION = 1e-4
 """With rounded data, a point must be located to this fraction of the distance to it."""
 
@@ -44,15 +60,19 @@ class Endgame:
     """The policy for `follow`. The path returns to double precision once it is benign and past `suspect`."""
 
     digits: int
-    suspect: Real
+    suspect: fmpq
 
     def __call__(
         self, at: Linearization, scale: Real, distance: Real, progress: Progress
     ) -> tuple[Series, Decision]:
         near = progress.sighting.near if progress.sighting else not progress.pieces
-        past = (at.node.epsilon - self.suspect) * scale >= 0 and len(progress.pieces) > 1
+        past = (exact(at.node.epsilon) > self.suspect) == (scale > 0) and len(progress.pieces) > 1
         if past and not progress.sighting and max(at.condition, 1 / at.margin) < TOL.benign:
             return Series(at, scale, 1), Decision(finish=Track("passed", at.node))
+        # The centre's Hessian squares the margins, and its solves with the kernel square them again.
+        lost = noise_gain(at) ** (2 if at.node.structure.unique else 3)
+        if not at.system.noise and roundoff(at.node.y) * lost > arb(10) ** -self.digits:
+            raise NumericalError(ILL_CONDITIONED)
         series = Series(at, scale, _FIRST_ORDER if near else _ORDER)
         return series, self._decide(series, mid(distance / abs(scale)), progress.sighting)
 
@@ -60,7 +80,7 @@ class Endgame:
         if system.noise:
             blur = TOL.clear * system.noise * min(max(1.0, 1 / distance), 1 / _SEPARATION)
             return min(blur, _SEPARATION * distance)
-        return arb(10) ** -self.digits
+        return arb(10) ** -(self.digits + 1)
 
     def _decide(self, series: Series, t_end: Real, before: Sighting | None) -> Decision:
         node, unit = series.node, abs(series.scale)
@@ -73,23 +93,24 @@ class Endgame:
         if first is None or first > _FAR * t_end:
             return _plain_step(series, monitors[-1], valid, t_end, None)
         agrees = [bool(pole and pole.t < _COINCIDENT * first) for pole in poles]
-        if any(radius(w, first) < _FAR * first for w, same in zip(monitors, agrees, strict=True) if not same):
-            return _plain_step(
-                series, monitors[-1], valid, t_end, Sighting(mid(node.epsilon + series.scale * first))
-            )
         agreeing = [(w, pole) for w, pole, same in zip(monitors, poles, agrees, strict=True) if pole and same]
         pole = _combined([pole for _, pole in agreeing])
         goal = self._goal(series.at.system, pole.t * unit) / unit
-        if pole.error > goal and before and series.tail(pole.t) > _PATH:
+        if before and series.tail(pole.t) > _PATH:
             pole = _as_branch_point(agreeing, pole)
         sighting = Sighting(mid(node.epsilon + series.scale * pole.t))
-        distance = mid(pole.t * unit)
-        error = pole.error
+        others = (
+            uniformized(w, pole.t, pole.root) for w, same in zip(monitors, agrees, strict=True) if not same
+        )
+        if any(radius(w, 1.0) < _FAR for w in others):
+            return _plain_step(series, monitors[-1], valid, t_end, sighting)
+        distance, error = mid(pole.t * unit), pole.error
         leave = 10 * max(power(error / pole.t, 1 / 2), power(series.tail(pole.t), 1 / 3))
         if error <= goal and (ending := _finish(series, pole, error * unit, goal * unit)):
             return Decision(finish=ending)
         # Going nearer than the digits require would only cost precision.
-        leave = max(leave, distance**2 / TOL.clear, power(goal * unit, 0.8) / distance)
+        enough = power(goal / max(error, series.tail(pole.t), goal), _ENOUGH) / 100
+        leave = max(leave, enough, distance**2 / TOL.clear)
         jump = mid(pole.t * (1 - leave))
         if leave < 1 / 3 and jump <= valid:
             if jump >= t_end:
@@ -114,6 +135,8 @@ def _as_branch_point(agreeing: list[tuple[Array, Pole]], pole: Pole) -> Pole:
     """The pole under the cycle number that locates it best."""
     best = pole
     for root in _ROOTS:
+        if best.error < pole.error / TOL.clear:
+            break
         found = []
         for w, near in agreeing:
             refined = branch_point(w, near, root)
@@ -176,7 +199,7 @@ def _finish(series: Series, pole: Pole, error: Real, goal: Real) -> Track | None
     accuracy = max(tail_Y, tail_W, tail_y, node.error, system.noise) * max(1.0, size(*node.W, node.y))
     if system.noise:
         error = max(error, arb(4 * system.noise ** (1 / max(1, round(pole.order)))))
-    error = max(error, node.error * TOL.clear)
+    error = max(10 * error, node.error * TOL.clear)
     accuracy = mid(accuracy + min(error, goal) * speed)
     if pole_W or pole_y:
         limit = replace(limit_at(series.at, node, error, node.error), epsilon=exact(epsilon), bounded=False)

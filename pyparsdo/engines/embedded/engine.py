@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from ...arithmetic import DOUBLE, exact, log2, number, precision
+from ...arithmetic import DOUBLE, exact, log2, precision
 from ...errors import NumericalError
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
@@ -18,11 +18,13 @@ from ..protocol import Component, Limit, Piece, Track
 from . import local_dimension
 from .deflation import node_on, sharpen_crossing
 from .endgame import Endgame
-from .stepping import follow
+from .stepping import ILL_CONDITIONED, follow
 from .tracking import Search
 
 _CLEAN_DIGITS = 20
 """Enough digits to round a point to the nearest double."""
+_DOUBLINGS = 2
+"""How often the endgame may double its precision."""
 _HEAD_STARTS = (1e-5, 1e-2)
 """Distances from a suspected point at which the endgame tries to start."""
 
@@ -70,14 +72,27 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
     if cost > TOL.wide_work or (limit and system.noise):
         return as_it_is
     digits = max(digits, TOL.exact_digits)
-    bits = bits_for(digits)
-    with precision(bits):
-        policy = Endgame(digits, number(limit.epsilon if limit else exact(node.epsilon), bits))
-        for start, pieces in _starts(track):
+    policy = Endgame(digits, limit.epsilon if limit else exact(node.epsilon))
+
+    def close_in(start: Node, pieces: list[Piece], bits: int) -> Track:
+        with precision(bits):
             result = follow(system.at(bits), start.at(bits), end, policy, TOL.max_wide_steps, deadline)
-            if result.outcome != "stalled" or result.pieces:
-                break
-        return replace(result, node=narrowed(result.node), pieces=[*pieces, *result.pieces])
+        return replace(result, pieces=[*pieces, *result.pieces])
+
+    bits = bits_for(digits)
+    for start, pieces in _starts(track):
+        result = close_in(start, pieces, bits)
+        if (
+            result.outcome != "stalled"
+            or len(result.pieces) > len(pieces)
+            or result.reason.startswith(ILL_CONDITIONED)
+        ):
+            break
+    for _ in range(_DOUBLINGS):
+        if result.outcome == "stalled" and result.reason.startswith(ILL_CONDITIONED) and not system.noise:
+            bits *= 2
+            result = close_in(result.node, result.pieces, bits)
+    return replace(result, node=narrowed(result.node))
 
 
 def _starts(track: Track) -> Iterator[tuple[Node, list[Piece]]]:

@@ -9,14 +9,15 @@ from flint import fmpq
 
 from ...arithmetic import DOUBLE, Array, Real, log2, mid, number, size
 from ...errors import NumericalError
-from ...local.linearization import Linearization
-from ...local.newton import narrowed, settle
+from ...local.linearization import Linearization, noise_gain
+from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.series import Series
 from ...node import Node
 from ...system import System
 from ...tolerances import TOL
 from ..protocol import Piece, Track
 
+ILL_CONDITIONED = "the solution is too ill-conditioned"
 _FIRST_SCALE = 0.1
 _HALVINGS = 8
 _NEGLIGIBLE = 1e-9
@@ -72,6 +73,8 @@ def follow(
             if time.monotonic() > deadline:
                 return progress.track(Track("interrupted", at.node, reason="the time limit was reached"))
             series, decision = policy(at, scale, abs(mid(target - at.node.epsilon)), progress)
+            if not at.node.structure.strictly_complementary:
+                _check_rank(series)
             if decision.finish:
                 return progress.track(decision.finish)
             at, t = _advance(system, series, decision.t)
@@ -87,6 +90,15 @@ def follow(
         return progress.track(Track("interrupted", progress.node, reason="the run was interrupted"))
     # A stalled node keeps its precision, since double precision may not tell it from a singular point.
     return Track("stalled", progress.node, progress.pieces, reason=reason)
+
+
+def _check_rank(series: Series) -> None:
+    """That W vanishes on T is one condition more than the series can enforce, so it is tested."""
+    at = series.at
+    tolerance = max(TOL.path, at.node.error, at.system.noise * noise_gain(at))
+    predicted = series.evaluate(min(1.0, series.reach(tolerance)))
+    if residual_size(predicted, residual(at.system, predicted)) > TOL.clear * tolerance:
+        raise NumericalError("the rank of X does not stay constant")
 
 
 def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Real]:
@@ -105,7 +117,7 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
                 raise NumericalError("the rounding of the data hides the structure")
             if at.node.error <= min(TOL.usable, at.margin / TOL.clear):
                 return at, t
-            failure = NumericalError("the solution is too ill-conditioned")
+            failure = NumericalError(ILL_CONDITIONED)
         except NumericalError as error:
             failure = error
         t = mid(t / 2)
