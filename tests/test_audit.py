@@ -213,9 +213,8 @@ def test_one_corrupted_segment_of_the_path_is_caught(array, factor):
     old = getattr(last.piece, array)
     piece = replace(last.piece, **{array: [a * factor for a in old] if array == "W" else old * factor})
     corrupted = tampered(result, {"segments": [*others, replace(last, piece=piece)]})
-    assert (
-        "solution" if np.isnan(factor) else {"y": "complementarity", "W": "feasibility"}[array]
-    ) in failed(corrupted)
+    check = "solution" if np.isnan(factor) else {"y": "complementarity", "W": "feasibility"}[array]
+    assert check in failed(corrupted)
 
 
 def test_an_unresolved_interval_does_not_pass():

@@ -11,7 +11,8 @@ from .balance import Floats
 from .model import Line, norm
 from .readings import Reader, Reading, claimed_ranks, product
 from .report import Finding
-from .thresholds import CLEAR, DIP, NARROW, RESIDUAL
+from .thresholds import CLEAR, DIP, FINE, NARROW, RESIDUAL
+from .tiling import span
 
 _FRACTIONS = np.array([1e-3, 0.03, 0.13, 0.29, 0.47, 0.69, 0.86, 0.96, 1 - 1e-3])
 """Where an interval is sampled: also close to the ends, and at no simple fraction."""
@@ -52,11 +53,11 @@ def is_narrow(reader: Reader, lo: float, hi: float) -> bool:
 
 def rank_findings(reader: Reader, interval: Interval, readings: list[Reading]) -> Iterator[Finding]:
     """The eigenvalues that are claimed positive are seen to be so, and do not dip to zero between samples."""
-    decisive = not (reader.model.fine or is_narrow(reader, interval.lo, interval.hi))
+    decisive = not (reader.model.fine or is_narrow(reader, *span(interval)))
     for side, name in enumerate("XS"):
         if all(reading.margins[side] <= reading.floor for reading in readings):
             message = f"an eigenvalue of {name} that is claimed positive is never above the solution's error"
-            yield Finding("rank", interval.lo, interval.hi, message, decisive)
+            yield Finding("rank", *span(interval), message, decisive)
             continue
         for left, middle, right in zip(readings, readings[1:], readings[2:], strict=False):
             a, b, c = (reading.margins[side] for reading in (left, middle, right))
@@ -109,26 +110,29 @@ def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
     """Only on an invariancy interval do the null spaces at one ε annihilate X and S at every other."""
     model, best = reader.model, max(readings, key=lambda reading: reading.margin / reading.error)
     if best.margin <= best.floor:
-        yield Finding("kind", interval.lo, interval.hi, "the subspaces are too faint to compare", False)
+        yield Finding("kind", *span(interval), "the subspaces are too faint to compare", False)
         return
     V, ranks = reader.solution(best.epsilon)[0], claimed_ranks(interval)
     nulls = [list(map(null_space, model.split(M), r)) for M, r in zip((V.X, V.S), ranks, strict=True)]
-    moves = moves_clearly = False
+    visibility = 0.0
     for reading in readings:
         V = reader.solution(reading.epsilon)[0]
-        for M, size, null, margin in zip(
-            (V.X, V.S), model.sizes(reading.epsilon, V), nulls, best.margins, strict=True
-        ):
+        sides = zip((V.X, V.S), model.sizes(reading.epsilon, V), nulls, best.margins, strict=True)
+        for M, size, null, margin in sides:
             movement = math.hypot(*map(norm, map(product, model.split(M), null))) / size
             # A null space is as accurate as the matrix, divided by the gap to the other eigenvalues.
-            doubt = reading.floor + best.floor / margin
-            moves |= movement > reading.floor + best.floor
-            moves_clearly |= movement > RESIDUAL + CLEAR * doubt
-        if moves_clearly:
-            break
-    if interval.kind == "invariancy" and moves_clearly:
-        yield Finding("kind", interval.lo, interval.hi, "the subspaces move on an invariancy interval")
-    if interval.kind == "nonlinearity" and not moves:
-        decisive = not (model.fine or is_narrow(reader, interval.lo, interval.hi))
+            noise = reading.floor + best.floor / margin
+            if movement > RESIDUAL + CLEAR * noise:
+                if interval.kind == "invariancy":
+                    yield Finding("kind", *span(interval), "the subspaces move on an invariancy interval")
+                return
+            # Near a transition, errors of the same size turn the subspaces further.
+            visibility = max(
+                visibility, movement / (noise + reading.floor / max(reading.margin, reading.floor))
+            )
+    if interval.kind == "nonlinearity" and visibility <= CLEAR:
+        # A faint eigenvalue would hide a movement that is by no means small.
+        blurred = visibility > 1 or best.floor / best.margin > FINE
+        decisive = not (blurred or model.fine or is_narrow(reader, *span(interval)))
         message = "the subspaces are not seen to move on a nonlinearity interval"
-        yield Finding("kind", interval.lo, interval.hi, message, decisive)
+        yield Finding("kind", *span(interval), message, decisive)
