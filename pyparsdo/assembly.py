@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from flint import fmpq
 
-from .algorithm.classification import classify, local_dimension
+from .algorithm.classification import classify, consistent, local_dimension
 from .algorithm.tiling import Edge, Job, Stretch, Tiling
 from .arithmetic import Array, log2
 from .errors import NumericalError
@@ -59,8 +59,8 @@ class Assembly:
         """Append one chart."""
         chart, system = tiling.chart, tiling.system
         sizes = float(chart.origin), float(chart.unit), float(chart.size)
-        self._frames.append(Frame(*sizes, chart.tail, system.data.moves_b, system.b, system.b_bar))
-        stretches = sorted((s for s in tiling.stretches if s.pieces), key=lambda s: s.lo.position)
+        self._frames.append(Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar))
+        stretches = consistent(tiling)
         parts: list[tuple[Edge, Edge, Stretch | None]] = []
         reached = tiling.lo
         for stretch in stretches:

@@ -11,6 +11,8 @@ from .engines.protocol import Piece
 from .errors import InputError
 from .presolve import Lift
 
+_TAIL_START = 8
+_OVERHANG = 1.02
 _VANISHES = 1e-10
 """The coefficient of a negative power is zero if it is this small beside the others."""
 
@@ -205,8 +207,11 @@ class _Table:
     def variables(self, index: Array, eps: Array) -> tuple[Array, Array]:
         """The chart's t and the piece's own variable."""
         offset, unit = eps - self.origin[index], self.unit[index]
-        t = np.divide(-unit, offset, out=offset / unit, where=self.tail[index] != 0)
-        s = (t - self.centre[index]) / self.scale[index]
+        # A tail begins several units from its origin, but rounding may put ε on the origin itself.
+        tail = self.tail[index]
+        t = np.where(tail, -tail * unit / np.maximum(tail * offset, _TAIL_START * unit), offset / unit)
+        # Rounding may put ε outside a piece that is shorter than the spacing of doubles.
+        s = np.clip((t - self.centre[index]) / self.scale[index], -_OVERHANG, _OVERHANG)
         singular = self.singular[index]
         s[singular] = np.maximum(s[singular], 0.0) ** (1 / self.root[index][singular])
         return t, s

@@ -17,6 +17,8 @@ class Tolerances:
     """The order of the series that watches the Jacobian, and its order once that shows a pole."""
     path: float = 1e-13
     """The truncation error of the stored path."""
+    accurate: float = 1e-11
+    """The error beyond which a small problem goes on in multiple precision."""
     usable: float = 1e-9
     """The largest error of a solution that double precision may go on from."""
     consistent: float = 1e-12

@@ -15,6 +15,8 @@ from ..tolerances import TOL
 
 _JUNCTION = fmpq(83713, 10007)
 """Where a tail starts, in units from the origin: an odd number, at which nothing is likely to happen."""
+_ROUNDINGS = 64
+"""Data that cancel to within this multiple of their noise are taken to cancel exactly."""
 _GRAIN = 2**12
 """The origin is rounded to this fraction of the unit, to keep the rationals short."""
 
@@ -109,7 +111,7 @@ def _central(data: Data, lo: fmpq | None, hi: fmpq | None) -> Chart:
     there, speed = _largest(_combination(fixed, fmpq(1), moving, origin)), _largest(moving)
     if not moving:
         return Chart(origin, _power_of_two(width), _power_of_two(there))
-    if float(there / speed) <= 8 * data.noise * float(abs(origin)):
+    if float(there / speed) <= _ROUNDINGS * data.noise * float(abs(origin)):
         unit = _power_of_two(max(width, abs(origin)) if data.noise else width)
         return Chart(origin, unit, _power_of_two(unit * speed), vanishes=True)
     unit = _power_of_two(there / speed)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..errors import NumericalError
 from ..presolve import Presolved
 from ..system import System
 from .optimal_face import optimal_face
-from .tiling import Edge, Job, Stretch, Tiling
+from .tiling import Edge, Gap, Job, Stretch, Tiling
 
 _MAX_UNKNOWNS = 120
 """The local dimension test is dense in the entries of X, and is not run on more of them than this."""
@@ -64,6 +65,20 @@ def classify(
     ):
         raise NumericalError("the ranks do not change at the end of an invariancy interval")
     return "singular"
+
+
+def consistent(tiling: Tiling) -> list[Stretch]:
+    """The stretches in order. Of two that differ and yet meet at no singular point, the shorter is dropped."""
+    stretches = sorted((s for s in tiling.stretches if s.pieces), key=lambda s: s.lo.position)
+    doubtful = []
+    for left, right in pairwise(stretches):
+        ranks = (np.array(s.structure.ranks(tiling.system)) for s in (left, right))
+        differ = left.invariant != right.invariant or not np.array_equal(*ranks)
+        if differ and left.hi.kind == "cut" and left.hi.position >= right.lo.position:
+            doubtful.append(min(left, right, key=lambda s: s.hi.position - s.lo.position))
+            reason = "the ranks that were found here contradict those next to it"
+            tiling.unresolved.append(Gap(doubtful[-1].lo, doubtful[-1].hi, reason=reason))
+    return [s for s in stretches if s not in doubtful]
 
 
 def _loses_rank(system: System, edge: Edge, stretch: Stretch) -> bool:

@@ -11,11 +11,24 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, Array, congruence, exact, matmul, power, precision, roundoff, size
+from ..arithmetic import (
+    DOUBLE,
+    Array,
+    Real,
+    congruence,
+    double,
+    exact,
+    matmul,
+    power,
+    precision,
+    roundoff,
+    size,
+)
 from ..engines.protocol import Piece, Track
+from ..errors import NumericalError
 from ..local.limits import full_matrices, limit_at, lost_rank
 from ..local.linearization import Linearization, Step
-from ..local.newton import moved, step_size
+from ..local.newton import moved, settle, step_size
 from ..local.series import Series
 from ..node import Node
 from ..system import Matrices
@@ -42,7 +55,7 @@ def is_invariant(at: Linearization) -> bool:
     tangent = Series(at, 1, 1).coefficient(1)
     turning, speed = size(*tangent[0]), max(1.0, step_size(node, tangent))
     if system.noise:
-        return bool(turning <= TOL.clear * max(node.error, system.noise) * max(speed, size(*at.H) / 100))
+        return _still_within_noise(at, turning / speed)
     if system.bits != DOUBLE:
         return bool(turning <= power(roundoff(node.y), 0.6) * speed)
     if turning > max(_TURNING, TOL.clear * node.error * at.condition) * speed:
@@ -54,6 +67,22 @@ def is_invariant(at: Linearization) -> bool:
         S = system.at(bits).slack(second.y, second.epsilon)
         left = size(*(matmul(s, Y) for s, Y in zip(S, first.Y, strict=True)))
         return bool(left <= max(_STILL, TOL.clear * max(first.error, second.error)))
+
+
+def _still_within_noise(at: Linearization, rate: Real) -> bool:
+    """A small margin magnifies the noise in the rate of rotation, so doubts are settled further inside."""
+    node = at.node
+    fuzz, gain = max(node.error, at.system.noise), max(1.0, size(*at.H))
+    if rate <= TOL.clear * fuzz or rate > TOL.clear / 10 * fuzz * gain * max(gain, at.condition):
+        return bool(rate <= TOL.clear * fuzz)
+    tangent = Series(at, 1, 1).coefficient(1)
+    slopes = np.concatenate([np.linalg.eigvalsh(double(M)).ravel() for M in _on_margins(at, tangent, 1.0)])
+    middle = (1 / max(1.0, -slopes.min()) - 1 / max(1.0, slopes.max())) / 2
+    try:
+        inner = settle(at.system, moved(node, tangent, middle, middle))
+    except NumericalError:
+        return False
+    return is_invariant(inner) if inner.margin > 2 * at.margin else bool(rate * at.margin < _TURNING)
 
 
 def solvable(at: Linearization) -> bool:

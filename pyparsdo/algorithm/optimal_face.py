@@ -43,6 +43,8 @@ _DEFINITE = 1e-5
 """The eigenvalue above which a direction of unit size on T, or its multiplier, counts as positive."""
 _COARSEST = 1e-4
 """The largest error of a subspace with which the ranks are still decided."""
+_UNDERFLOW = 1e-150
+"""The square of an accuracy must still be a double."""
 _HALVINGS = 60
 
 
@@ -131,11 +133,12 @@ def _frame(system: System, limit: Limit) -> _Frame:
         B.append(
             matmul(X, leading(vectors, rank)) / np.where(used, -values[:, : used.shape[1]], 1)[:, None, :]
         )
-    accuracy = max(limit.accuracy, 1e-150 if is_wide(limit.y) else 2.0**-DOUBLE)
-    if not TOL.clear * accuracy < _COARSEST * margin:
+    accuracy = max(limit.accuracy, _UNDERFLOW if is_wide(limit.y) else 2.0**-DOUBLE)
+    error = accuracy / margin
+    if not 0 < error < _COARSEST:
         raise NumericalError("the subspaces at a singular point are not accurate enough to decide its ranks")
     in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
-    return _Frame(system, B, in_B, T, in_T, in_T, TOL.clear * accuracy / margin)
+    return _Frame(system, B, in_B, T, in_T, in_T, min(TOL.clear * error, error**0.5 / 10))
 
 
 def _null_space(gram: Array, image: Callable[[Array], Array], tolerance: float) -> Array:

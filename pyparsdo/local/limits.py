@@ -10,6 +10,8 @@ from ..tolerances import TOL
 from .linearization import Linearization, filled_slack, filled_weights
 from .newton import residual, residual_size
 
+_FALLEN = 0.1
+
 
 def full_matrices(system: System, node: Node, V: Matrices) -> Matrices:
     """`W_full` and then `S_full` for each panel, at any node."""
@@ -26,11 +28,15 @@ def _eigenvalues(matrices: Matrices) -> list[Array]:
 def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real) -> Limit:
     """Describe `node`, which was extrapolated from `at` to a singular point with this accuracy.
 
-    An eigenvalue counts as zero if it is within the accuracy.
+    An eigenvalue counts as zero if it is within the accuracy, and has fallen to a fraction of itself.
     """
     system, panels = at.system, len(at.system.panels)
     values = _eigenvalues(full_matrices(system, node, at.V))
-    vanishes = [np.asarray(v <= TOL.clear * accuracy, dtype=bool) for v in values]
+    before = _eigenvalues([*at.W_full, *at.S_full])
+    vanishes = [
+        np.asarray((v <= TOL.clear * accuracy) & (v < b * _FALLEN), dtype=bool)
+        for v, b in zip(values, before, strict=True)
+    ]
     left = max((abs(x) for v, z in zip(values, vanishes, strict=True) for x in v[z]), default=0.0)
     rank_X, rank_S = node.structure.ranks(system)
     return Limit(

@@ -11,11 +11,12 @@ from functools import cache
 import numpy as np
 from flint import fmpz_poly
 
-from ..arithmetic import Array, Real, like, matmul, mid, roundoff, size
+from ..arithmetic import Array, Real, is_wide, like, matmul, mid, roundoff, size
 
 _SETTLED = 0.05
 """The relative error above which the ratios are not taken to indicate a real pole at all."""
 _LEAST_ORDER = 0.1
+_FEWEST_TERMS = 8
 _SECANT_STEPS = 12
 
 
@@ -44,9 +45,19 @@ def _ratios(g: Array) -> Pole | None:
         phi[k] = mid(phi[k] - np.dot(g[1 : k + 1], phi[k - 1 :: -1]))
     if not all(abs(x) > 0 for x in phi[-3:]):
         return None
-    *others, t = like(phi[-4:-1] / phi[-3:], g)
-    error = size(np.array(others) - t) * len(g) + abs(t) * roundoff(g) * len(g)
-    return Pole(t, error, float(phi[-1] * t ** len(phi))) if t > 0 else None
+    last = _settled_at(phi)
+    if last is None or is_wide(g) or not last.error < _SETTLED * last.t:
+        return last
+    # Rounding errors grow with the order at a multiple pole, so an earlier ratio may be the best.
+    earlier = (_settled_at(phi[:k]) for k in range(_FEWEST_TERMS, len(phi), 3))
+    agreeing = [pole for pole in earlier if pole and abs(pole.t - last.t) <= last.error]
+    return min([last, *agreeing], key=lambda pole: pole.error)
+
+
+def _settled_at(phi: Array) -> Pole | None:
+    *others, t = like(phi[-4:-1] / phi[-3:], phi)
+    error = (max(abs(mid(other - t)) for other in others) + abs(t) * roundoff(phi)) * (len(phi) + 1)
+    return Pole(t, mid(error), float(phi[-1] * t ** len(phi))) if t > 0 else None
 
 
 def nearest_pole(series: Array) -> Pole | None:

@@ -16,6 +16,8 @@ from ..system import Matrices
 
 _SAMPLES = 8
 """Places in a failed interval at which to look for a negative eigenvalue, to bracket a root."""
+_STEEP = 1e-2
+"""A root is taken for a multiple one, or a cluster, if its slope is below this fraction of the secant's."""
 _FINEST = 2.0**-6
 """The shortest subinterval that is tried, as a fraction of the whole."""
 
@@ -95,7 +97,11 @@ def _reach_one(M: Array, h: float, floor: float) -> Reach:
     if root is not None:
         slope = -_slope(M, root)
         safe = root - 2 * floor / slope if slope > 0 else 0.0
-        if safe > root / 2 and _definite_on(M, 0, safe, floor):
+        if (
+            safe > root / 2
+            and slope * root > _STEEP * _lowest(M, root / 2)
+            and _definite_on(M, 0, safe, floor)
+        ):
             return Reach(min(safe, h), root, slope)
         h = min(h, root)
     safe, width = 0.0, h / 2

@@ -31,14 +31,17 @@ from ...local.linearization import Linearization, noise_gain
 from ...local.poles import Pole, branch_point, nearest_pole, uniformized
 from ...local.positivity import definite_reach
 from ...local.series import Probe, Series
-from ...system import System
 from ...tolerances import TOL
 from ..protocol import Piece, Track
 from .stepping import ILL_CONDITIONED, Decision, Progress, Sighting, radius
 
 _FIRST_ORDER, _ORDER = 11, 18
 """A first look from near an analytic point needs fewer terms than tracking does."""
-_PATH = 1e-12
+_PATH, _SHORT_PATH = 1e-12, 1e-10
+"""The truncation error of the stored path, and the most that it rises to on very short steps."""
+_THOROUGH = 3
+"""While a singular point is far or may be a near miss, every so many steps try to settle it."""
+_NOISY_APPROACH = 0.1
 _RELATIVE = 1e-6
 """The truncation error of X and S relative to their own eigenvalues."""
 _UNSEEN = 2.0**-DOUBLE
@@ -65,7 +68,8 @@ class Endgame:
     def __call__(
         self, at: Linearization, scale: Real, distance: Real, progress: Progress
     ) -> tuple[Series, Decision]:
-        near = progress.sighting.near if progress.sighting else not progress.pieces
+        before = progress.sighting
+        near = before.near if before else not progress.pieces
         past = (exact(at.node.epsilon) > self.suspect) == (scale > 0) and len(progress.pieces) > 1
         if past and not progress.sighting and max(at.condition, 1 / at.margin) < TOL.benign:
             return Series(at, scale, 1), Decision(finish=Track("passed", at.node))
@@ -74,55 +78,57 @@ class Endgame:
         if not at.system.noise and roundoff(at.node.y) * lost > arb(10) ** -self.digits:
             raise NumericalError(ILL_CONDITIONED)
         series = Series(at, scale, _FIRST_ORDER if near else _ORDER)
-        return series, self._decide(series, mid(distance / abs(scale)), progress.sighting)
+        thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 1
+        return series, self._decide(series, mid(distance / abs(scale)), before, thorough)
 
-    def _goal(self, system: System, distance: Real) -> Real:
-        if system.noise:
-            blur = TOL.clear * system.noise * min(max(1.0, 1 / distance), 1 / _SEPARATION)
-            return min(blur, _SEPARATION * distance)
-        return arb(10) ** -(self.digits + 1)
-
-    def _decide(self, series: Series, t_end: Real, before: Sighting | None) -> Decision:
-        node, unit = series.node, abs(series.scale)
-        monitors = [
-            w for w in (*series.resolvents(series.order), Probe(series).up_to(series.order)) if w.size
-        ]
-        poles = [nearest_pole(w) for w in monitors]
-        first = min((pole.t for pole in poles if pole), default=None)
+    def _decide(self, series: Series, t_end: Real, before: Sighting | None, thorough: bool) -> Decision:
+        node, unit, noise = series.node, abs(series.scale), series.at.system.noise
+        order = series.order if thorough else TOL.probe_orders[0]
+        monitors = [w for w in (*series.resolvents(order), Probe(series).up_to(order)) if w.size]
+        pole, others = _nearest(monitors, branches=series.reach(_PATH) if thorough and before else np.inf)
         valid = _valid(series)
-        if first is None or first > _FAR * t_end:
+        if pole is None or pole.t > _FAR * t_end:
             return _plain_step(series, monitors[-1], valid, t_end, None)
-        agrees = [bool(pole and pole.t < _COINCIDENT * first) for pole in poles]
-        agreeing = [(w, pole) for w, pole, same in zip(monitors, poles, agrees, strict=True) if pole and same]
-        pole = _combined([pole for _, pole in agreeing])
-        goal = self._goal(series.at.system, pole.t * unit) / unit
-        if before and series.tail(pole.t) > _PATH:
-            pole = _as_branch_point(agreeing, pole)
-        sighting = Sighting(mid(node.epsilon + series.scale * pole.t))
-        others = (
-            uniformized(w, pole.t, pole.root) for w, same in zip(monitors, agrees, strict=True) if not same
-        )
-        if any(radius(w, 1.0) < _FAR for w in others):
+        distance, error = mid(pole.t * unit), mid(pole.error * unit)
+        sighting = Sighting(mid(node.epsilon + series.scale * pole.t), pole.root, error if thorough else None)
+        if not thorough or any(radius(uniformized(w, pole.t, pole.root), 1.0) < _FAR for w in others):
             return _plain_step(series, monitors[-1], valid, t_end, sighting)
-        distance, error = mid(pole.t * unit), pole.error
-        leave = 10 * max(power(error / pole.t, 1 / 2), power(series.tail(pole.t), 1 / 3))
-        if error <= goal and (ending := _finish(series, pole, error * unit, goal * unit)):
+        goal = arb(noise) if noise else arb(10) ** -(self.digits + 1)
+        # With rounded data, an error that no longer falls is that of the data.
+        at_floor = noise and (error <= goal or (before and before.error and error > before.error / 4))
+        blur = TOL.clear * noise * min(max(1.0, 1 / distance), 1 / _SEPARATION) if at_floor else goal
+        if error <= min(blur, _SEPARATION * distance) and (ending := _finish(series, pole, max(goal, blur))):
             return Decision(finish=ending)
-        # Going nearer than the digits require would only cost precision.
+        leave = 10 * max(power(error / distance, 1 / 2), power(series.tail(pole.t), 1 / 3))
+        # Going nearer than the digits require would only cost precision, or run into the data's noise.
         enough = power(goal / max(error, series.tail(pole.t), goal), _ENOUGH) / 100
-        leave = max(leave, enough, distance**2 / TOL.clear)
+        leave = max(leave, enough, distance**2 / TOL.clear, _NOISY_APPROACH if noise else 0.0)
         jump = mid(pole.t * (1 - leave))
         if leave < 1 / 3 and jump <= valid:
             if jump >= t_end:
                 return Decision(finish=Track("end", node, [series.piece(t_end)]))
             return Decision(jump, sighting=replace(sighting, near=True))
-        return _plain_step(series, monitors[-1], valid, t_end, sighting)
+        return _plain_step(series, monitors[-1], valid, t_end, replace(sighting, near=bool(noise)))
+
+
+def _nearest(monitors: list[Array], *, branches: float) -> tuple[Pole | None, list[Array]]:
+    """The nearest pole, and the series that do not have it. Beyond `branches` it may be a branch point."""
+    poles = [nearest_pole(w) for w in monitors]
+    first = min((pole.t for pole in poles if pole), default=None)
+    if first is None:
+        return None, monitors
+    agreeing = [
+        (w, pole) for w, pole in zip(monitors, poles, strict=True) if pole and pole.t < _COINCIDENT * first
+    ]
+    pole = _combined([pole for _, pole in agreeing])
+    others = [w for w in monitors if all(w is not same for same, _ in agreeing)]
+    return _as_branch_point(agreeing, pole) if pole.t > branches else pole, others
 
 
 def _valid(series: Series) -> Real:
-    """How far the series is accurate enough to store. A very short step is as good as ε's own rounding."""
-    h = series.reach(_PATH)
-    return series.reach(max(_PATH, min(_RELATIVE, _UNSEEN / (h * abs(series.scale)))))
+    """How far the series is accurate enough to store. On a short step, ε's own rounding is felt first."""
+    length = series.reach(_PATH) * abs(series.scale)
+    return series.reach(_RELATIVE if length < _UNSEEN else max(_PATH, min(_SHORT_PATH, _UNSEEN / length)))
 
 
 def _combined(poles: list[Pole]) -> Pole:
@@ -180,13 +186,15 @@ def _convergent(parts: list[Array], pole: Pole, tolerance: Real) -> tuple[list[A
     return None
 
 
-def _finish(series: Series, pole: Pole, error: Real, goal: Real) -> Track | None:
+def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
     """Extrapolate the solution to the point, if its series bear that out."""
     node, system = series.node, series.at.system
-    distance = mid(pole.t * abs(series.scale))
+    # An error that is read off the last terms is no bound without a factor of safety.
+    distance, error = mid(pole.t * abs(series.scale)), mid(10 * pole.error * abs(series.scale))
     tolerance = max(
         min(_PATH, power(goal, 0.8)),
-        TOL.clear * max(error / distance, node.error, system.noise * noise_gain(series.at)),
+        TOL.clear
+        * max(error / distance, node.error, min(system.noise * noise_gain(series.at), goal / distance)),
     )
     found = [_convergent(parts, pole, tolerance) for parts in (series.Y, series.W, [series.y])]
     if not (found[0] and found[1] and found[2]) or found[0][1]:
@@ -198,8 +206,10 @@ def _finish(series: Series, pole: Pole, error: Real, goal: Real) -> Track | None
     speed = max(size(series.y[1], *(a[1] for a in (*series.Y, *series.W))) / abs(series.scale), 1.0)
     accuracy = max(tail_Y, tail_W, tail_y, node.error, system.noise) * max(1.0, size(*node.W, node.y))
     if system.noise:
-        error = max(error, arb(4 * system.noise ** (1 / max(1, round(pole.order)))))
-    error = max(10 * error, node.error * TOL.clear)
+        # The end of E, where the solution blows up, is as sensitive to the data as a double root.
+        order = 2 if pole_W or pole_y else max(1, round(pole.order))
+        error = max(error, arb(4 * system.noise ** (1 / order)))
+    error = max(error, node.error * TOL.clear, arb(TOL.clear * system.noise))
     accuracy = mid(accuracy + min(error, goal) * speed)
     if pole_W or pole_y:
         limit = replace(limit_at(series.at, node, error, node.error), epsilon=exact(epsilon), bounded=False)

@@ -14,7 +14,7 @@ from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.series import Series
 from ...node import Node
 from ...system import System
-from ...tolerances import TOL
+from ...tolerances import TOL, work
 from ..protocol import Piece, Track
 
 ILL_CONDITIONED = "the solution is too ill-conditioned"
@@ -29,8 +29,10 @@ class Sighting:
     """A singular point that a series predicts."""
 
     epsilon: Real
+    root: int = 1
+    error: Real = None
     near: bool = False
-    """Whether the next node is far nearer to it than to any other."""
+    """Whether the next node is likely to settle it."""
 
 
 @dataclass
@@ -74,7 +76,7 @@ def follow(
                 return progress.track(Track("interrupted", at.node, reason="the time limit was reached"))
             series, decision = policy(at, scale, abs(mid(target - at.node.epsilon)), progress)
             if not at.node.structure.strictly_complementary:
-                _check_rank(series)
+                _check_rank(series, decision)
             if decision.finish:
                 return progress.track(decision.finish)
             at, t = _advance(system, series, decision.t)
@@ -92,11 +94,16 @@ def follow(
     return Track("stalled", progress.node, progress.pieces, reason=reason)
 
 
-def _check_rank(series: Series) -> None:
+def _check_rank(series: Series, decision: Decision) -> None:
     """That W vanishes on T is one condition more than the series can enforce, so it is tested."""
     at = series.at
     tolerance = max(TOL.path, at.node.error, at.system.noise * noise_gain(at))
-    predicted = series.evaluate(min(1.0, series.reach(tolerance)))
+    ahead = (
+        [abs((piece.stop - piece.start) / series.scale) for piece in decision.finish.pieces]
+        if decision.finish
+        else []
+    )
+    predicted = series.evaluate(mid(min(max([decision.t, *ahead]) / 2, series.reach(tolerance))))
     if residual_size(predicted, residual(at.system, predicted)) > TOL.clear * tolerance:
         raise NumericalError("the rank of X does not stay constant")
 
@@ -104,6 +111,8 @@ def _check_rank(series: Series) -> None:
 def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Real]:
     """Correct the prediction at t, or failing that at a fraction of t."""
     failure = NumericalError("the step size collapsed")
+    cheap = system.bits == DOUBLE and work(system, series.node) <= TOL.small_work
+    usable = TOL.accurate if cheap else TOL.usable
     for _ in range(_HALVINGS):
         predicted = series.evaluate(t)
         if not abs(mid(predicted.epsilon - series.node.epsilon)) > 0:
@@ -115,9 +124,11 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
             at = settle(system, predicted)
             if system.bits != DOUBLE and system.noise * TOL.clear > min(at.margin, TOL.clear / at.condition):
                 raise NumericalError("the rounding of the data hides the structure")
-            if at.node.error <= min(TOL.usable, at.margin / TOL.clear):
+            if at.node.error <= min(usable, at.margin / TOL.clear):
                 return at, t
             failure = NumericalError(ILL_CONDITIONED)
+            if cheap and at.node.error < TOL.usable:
+                break
         except NumericalError as error:
             failure = error
         t = mid(t / 2)

@@ -16,6 +16,7 @@ from ...local.newton import moved
 from ...local.poles import Pole, nearest_pole
 from ...local.positivity import Reach, definite_reach, definite_throughout
 from ...local.series import Probe, Series
+from ...system import System
 from ...tolerances import TOL, work
 from ..protocol import Track
 from .stepping import Decision, Progress, Sighting, radius
@@ -33,6 +34,7 @@ _ROUGH = 1e-5
 """The relative error at which a point is handed to multiple precision, which will check it anyway."""
 _HAND_OVER = 1e-3
 """The distance from a branch point at which multiple precision takes over."""
+_AT_THE_END = 8
 _NOISE_MARGIN = 30
 """An effect within this multiple of that of one random rounding is put down to rounding."""
 _SHORTEST_STEP = 1e-11
@@ -111,7 +113,7 @@ def _decide(series: Series, t_end: float) -> Decision:
         return Decision(finish=Track("end", series.node, [series.piece(t_end)]))
     step = outlook.clear * (_BEFORE_OBSTACLE if outlook.reach.safe < outlook.valid else 1)
     pole, crossing = _nearest_event(series, outlook)
-    if pole and (ending := _ending(series, outlook, pole, crossing)):
+    if pole and (ending := _ending(series, outlook, pole, crossing, t_end)):
         return Decision(finish=ending)
     if pole and (crossing or pole.error < _TRANSVERSAL * pole.t):
         step = min(outlook.reach.safe, pole.t * _BEFORE_OBSTACLE, t_end / _PAST_THE_END)
@@ -120,7 +122,7 @@ def _decide(series: Series, t_end: float) -> Decision:
     return Decision(step, sighting=pole and Sighting(series.node.epsilon + series.scale * pole.t))
 
 
-def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool) -> Track | None:
+def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end: float) -> Track | None:
     """The event, if the series reaches it and locates it as well as is needed or possible."""
     node, system, unit = series.node, series.at.system, abs(series.scale)
     distance, fuzz = pole.t * unit, max(node.error, system.noise)
@@ -130,6 +132,10 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool) -> Tr
         max(TOL.clear * fuzz / unit, checked_later * _ROUGH * pole.t),
         max(10 * TOL.path, 100 * fuzz),
     )
+    split = _split_by_noise(system, pole) / unit
+    if abs(pole.t - t_end) < _AT_THE_END * split:
+        # The end is a point that was established from its other side, or the end of the domain.
+        blur = max(blur, split / 4)
     short = series.truncated(pole.t) if series.tail(pole.t) > tolerance else series
     settled = crossing or pole.error < _TRANSVERSAL * pole.t
     reached = short.tail(pole.t) <= tolerance and (crossing or pole.error <= blur)
@@ -141,6 +147,11 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool) -> Tr
     if affordable and short.tail(pole.t) > tolerance and (distance < _HAND_OVER or degraded):
         raise NumericalError("the solution is not analytic at a singular point ahead")
     return None
+
+
+def _split_by_noise(system: System, pole: Pole) -> float:
+    """Rounding splits a root of order p by the p-th root of the noise."""
+    return float(4 * system.noise ** (1 / max(1, round(pole.order))))
 
 
 def _within_noise(
@@ -223,6 +234,5 @@ def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing
     regular = outlook.radius * _WITHIN_RADIUS > pole.t and node.structure.regular
     if crossing and regular and lost_rank(system, node, limit) == 1:
         return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
-    # Rounding splits a root of order p by the p-th root of the noise, and a cluster by what is left over.
-    blur = system.noise ** (1 / max(1, round(pole.order))) + limit.accuracy / max(speed, 1.0)
-    return Track("event", node, [series.piece(pole.t)], replace(limit, error=exact(error + 4 * blur)))
+    blur = _split_by_noise(system, pole) + 4 * limit.accuracy / max(speed, 1.0)
+    return Track("event", node, [series.piece(pole.t)], replace(limit, error=exact(error + blur)))
