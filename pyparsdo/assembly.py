@@ -59,7 +59,9 @@ class Assembly:
         """Append one chart."""
         chart, system = tiling.chart, tiling.system
         sizes = float(chart.origin), float(chart.unit), float(chart.size)
-        self._frames.append(Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar))
+        self._frames.append(
+            Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar)
+        )
         stretches = consistent(tiling)
         parts: list[tuple[Edge, Edge, Stretch | None]] = []
         reached = tiling.lo

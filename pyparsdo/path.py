@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .engines.protocol import Piece
 from .errors import InputError
 from .presolve import Lift
 
+_SHORT = 1e-3
 _TAIL_START = 8
 _OVERHANG = 1.02
 _VANISHES = 1e-10
@@ -19,7 +20,7 @@ _VANISHES = 1e-10
 
 @dataclass(frozen=True)
 class Frame:
-    """A chart in double precision, with its right-hand side b + t · b_bar. See `algorithm.charts.Chart`."""
+    """A chart in double precision, with its right-hand side and its direction. See `algorithm.charts.Chart`."""
 
     origin: float
     unit: float
@@ -28,6 +29,7 @@ class Frame:
     moves_b: bool
     b: Array
     b_bar: Array
+    C_bar: list[Array]
 
     def unscaled(self, t: float, X: list[Array], y: Array) -> tuple[list[Array], Array]:
         """The chart's solution at t, in the units of the reduced problem."""
@@ -92,6 +94,14 @@ class Path:
         table = self._table
         index = table.locate(eps, side)
         (t, v), (_, dv) = (table.evaluate(index, eps, derivative=flag) for flag in (False, True))
+        # On a very short piece the change of the value is lost in its truncation error.
+        for k in np.flatnonzero(
+            table.resolved[index] & ~table.singular[index] & (np.abs(table.scale[index]) < _SHORT)
+        ):
+            segment = self.segments[index[k]]
+            frame, s = self.frames[segment.frame], table.variables(index[k : k + 1], eps[k : k + 1])[1][0]
+            X, y = _evaluate(cast(Piece, segment.piece), s, eps[k])
+            dv[k] = frame.b_bar @ y + sum(np.vdot(C, x) for C, x in zip(frame.C_bar, X, strict=True))
         with np.errstate(invalid="ignore"):
             dv = np.where(table.tail[index], dv * np.abs(t) + table.tail[index] * v, dv)
         slope: Array = (

@@ -18,7 +18,7 @@ from ..errors import NumericalError
 from ..interior_point import Iterate, central_path
 from ..local.limits import limit_at
 from ..local.linearization import Linearization, kernel_grams
-from ..local.newton import correct, moved, narrowed, polish, settle, step_size
+from ..local.newton import correct, moved, narrowed, polish, residual, residual_size, settle, step_size
 from ..local.series import Series
 from ..node import Node, Structure, factored
 from ..system import System
@@ -180,7 +180,8 @@ def exactly(at: Linearization) -> Node:
 def _check_consistent(system: System, at: Linearization) -> None:
     """A degenerate structure has more equations than it has freedom, so a near miss leaves a residual."""
     if system.noise or system.bits == DOUBLE:
-        consistent = at.node.error < max(TOL.consistent, TOL.clear * system.noise)
+        left = residual_size(at.node, residual(system, at.node))
+        consistent = left < max(TOL.consistent, TOL.clear * system.noise)
     else:
         consistent = at.node.error < power(roundoff(at.node.y), 0.7)
     if consistent and system.bits == DOUBLE and not system.noise:

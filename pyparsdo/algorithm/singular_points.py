@@ -17,6 +17,8 @@ from .tiling import Edge, Job, Stretch, Tiling
 
 _MATCHING_DIGITS = 10
 """What is asked for at a point that is already known, which only has to be recognized."""
+_OVERSHOOT = fmpq(1, 2**30)
+"""The search goes this fraction beyond the edge, so that rounding cannot hide a singular point at it."""
 _DETOURS = 100
 """Times that one side of a stretch may pass through multiple precision."""
 _SURELY_BEYOND = 100
@@ -30,7 +32,9 @@ def extend(job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, edge
     last track.
     """
     direction = 1 if edge.position > exact(seed.node.epsilon) else -1
-    end = edge.position + direction * 4 * edge.error
+    end = edge.position + direction * max(
+        4 * edge.error, _OVERSHOOT * abs(edge.position - exact(seed.node.epsilon))
+    )
     engine, track = _first_track(job, tiling, stretch, seed, end)
     pieces: list[Piece] = []
     for _ in range(_DETOURS):
@@ -50,7 +54,10 @@ def extend(job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, edge
     if track.outcome != "event" or limit is None:
         reason = track.reason or "the solution is too ill-conditioned to be followed"
         start, stop = exact(seed.node.epsilon), exact(pieces[-1].stop if pieces else seed.node.epsilon)
-        return Edge("cut", sorted([start, stop, edge.position])[1], reason=reason), track
+        stop = sorted([start, stop, edge.position])[1]
+        return edge if stop == edge.position and edge.kind != "point" else Edge(
+            "cut", stop, reason=reason
+        ), track
     if not edge.matches(limit):
         edge = Edge("point", limit.epsilon, limit.error, simple=track.evidence == "simple", behind=stretch)
     elif limit.error < edge.error and not edge.given:

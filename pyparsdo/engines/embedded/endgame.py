@@ -91,7 +91,8 @@ class Endgame:
             return _plain_step(series, monitors[-1], valid, t_end, None)
         distance, error = mid(pole.t * unit), mid(pole.error * unit)
         sighting = Sighting(mid(node.epsilon + series.scale * pole.t), pole.root, error if thorough else None)
-        if not thorough or any(radius(uniformized(w, pole.t, pole.root), 1.0) < _FAR for w in others):
+        fuzz = min(_SEPARATION, TOL.clear * noise * noise_gain(series.at))
+        if not thorough or any(radius(uniformized(w, pole.t, pole.root), 1.0, fuzz) < _FAR for w in others):
             return _plain_step(series, monitors[-1], valid, t_end, sighting)
         goal = arb(noise) if noise else arb(10) ** -(self.digits + 1)
         # With rounded data, an error that no longer falls is that of the data.

@@ -135,13 +135,13 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
     raise failure
 
 
-def radius(series: Array, h: Real) -> float:
+def radius(series: Array, h: Real, noise: Real = 0.0) -> float:
     """The radius of convergence that the last terms suggest; infinite if they are negligible up to h."""
     last = len(series) - 1
     if not series.size:
         return np.inf
     logs = {k: log2(size(series[k])) for k in (0, last - 5, last - 4, last - 1, last)}
-    if max(logs[k] + k * log2(h) for k in (last - 1, last)) < logs[0] + log2(_NEGLIGIBLE):
+    if max(logs[k] + k * log2(h) for k in (last - 1, last)) < logs[0] + log2(max(_NEGLIGIBLE, noise)):
         return np.inf
     # Of two neighbouring orders, a symmetry may cancel one.
     k = max((last - 1, last), key=lambda k: logs[k] + k * log2(h))

@@ -34,7 +34,10 @@ _ROUGH = 1e-5
 """The relative error at which a point is handed to multiple precision, which will check it anyway."""
 _HAND_OVER = 1e-3
 """The distance from a branch point at which multiple precision takes over."""
+_NOISIEST = 3e-8
+"""The largest error that is put down to rounding without a closer look."""
 _AT_THE_END = 8
+"""A point within this multiple of its own blur from the end is taken to be the end."""
 _NOISE_MARGIN = 30
 """An effect within this multiple of that of one random rounding is put down to rounding."""
 _SHORTEST_STEP = 1e-11
@@ -111,7 +114,9 @@ def _decide(series: Series, t_end: float) -> Decision:
     outlook, unit = _look(series, t_end), abs(series.scale)
     if outlook.clear >= t_end:
         return Decision(finish=Track("end", series.node, [series.piece(t_end)]))
-    step = outlook.clear * (_BEFORE_OBSTACLE if outlook.reach.safe < outlook.valid else 1)
+    # Rounding blurs a flat root, which is then best seen from a distance.
+    caution = _WITHIN_RADIUS if series.at.system.noise else _BEFORE_OBSTACLE
+    step = outlook.clear * (caution if outlook.reach.safe < outlook.valid else 1)
     pole, crossing = _nearest_event(series, outlook)
     if pole and (ending := _ending(series, outlook, pole, crossing, t_end)):
         return Decision(finish=ending)
@@ -139,7 +144,12 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end
     short = series.truncated(pole.t) if series.tail(pole.t) > tolerance else series
     settled = crossing or pole.error < _TRANSVERSAL * pole.t
     reached = short.tail(pole.t) <= tolerance and (crossing or pole.error <= blur)
-    if not reached and not checked_later and settled and short.tail(pole.t) < _ROUGH:
+    if (
+        not reached
+        and not checked_later
+        and settled
+        and max(short.tail(pole.t), pole.error * unit) < _NOISIEST
+    ):
         reached = _within_noise(series, short, outlook, None if crossing else pole, pole.t, tolerance, blur)
     if reached:
         return _event(short, outlook, pole, pole.error * unit, crossing)
