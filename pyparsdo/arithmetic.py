@@ -26,7 +26,7 @@ Real = Any
 DOUBLE = 53
 _RESOLVED = 1e-7
 """Eigenvalues above this fraction of the largest keep nine digits in double precision."""
-_FLINT_PAYS = 3.0
+_FLINT_PAYS = 1.5
 """Multiplications per converted entry above which a product is quicker in FLINT than in NumPy."""
 _SPARSE_PAYS, _SPARSE_FILL = 200, 0.02
 """The size above which, and the fill below which, a matrix is factored as a sparse one."""
@@ -115,15 +115,19 @@ def power(x: Real, exponent: float) -> Real:
 
 
 def size(*arrays: Array) -> Real:
-    """The largest magnitude of an entry of the arrays; 0 if they have none."""
+    """The largest magnitude of an entry of the arrays; 0 if they have none, and infinite if one is NaN."""
     largest: Real = 0.0
     for a in arrays:
         if not a.size:
             continue
-        here = np.abs(double(a)).max()
-        if is_wide(a):
+        if a.dtype != object:
+            here = np.maximum.reduce(np.abs(a), axis=None)
+        else:
+            here = np.abs(double(a)).max()
             here = arb(here) if 1e-300 < here < 1e300 else np.abs(_midpoints(a)).max()
-        if not here <= largest:
+        if not here >= 0:
+            return math.inf
+        if here > largest:
             largest = here
     return largest
 
@@ -161,9 +165,12 @@ def matmul(a: Array, b: Array) -> Array:
         product: Array = a @ b
         return product
     (rows, inner), columns = a.shape[-2:], b.shape[-1]
-    if rows * inner * columns <= _FLINT_PAYS / 2 * (rows * inner + inner * columns + rows * columns):
+    if rows * inner * columns <= _FLINT_PAYS * (rows * inner + inner * columns + rows * columns):
         product = a @ b
         return product if inner else _to_arb(product)
+    if a.ndim == b.ndim and a.size == rows * inner and b.size == inner * columns:
+        single = from_flint(to_flint(a.reshape(rows, inner)) * to_flint(b.reshape(inner, columns)))
+        return single.reshape(*a.shape[:-2], rows, columns)
     batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     a, b = np.broadcast_to(a, (*batch, rows, inner)), np.broadcast_to(b, (*batch, inner, columns))
     product = np.empty((*batch, rows, columns), dtype=object)
@@ -254,7 +261,7 @@ def _graded_spectrum(a: Array) -> tuple[Array, Array]:
     scale = size(a)
     if len(a) <= 1 or not scale > 0:
         return like(a.diagonal(), a), like(np.eye(len(a)), a)
-    if not scale.is_finite():
+    if not scale < math.inf:
         raise NumericalError("a matrix overflowed")
     rough, basis = np.linalg.eigh(double(a / scale))
     large = np.abs(rough) > _RESOLVED

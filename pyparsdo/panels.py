@@ -162,6 +162,8 @@ class Panel:
 def sum_of_products(a: Array, b: Array) -> Array:
     """Σ_i a[i] b[i] for stacks of shape (terms, count, ·, ·)."""
     terms, count, rows, inner = a.shape
+    if terms == 1:
+        return matmul(a[0], b[0])
     if a.dtype != object and (rows == 1 or count < _MANY):
         total: Array = np.einsum("ikab,ikbc->kac", a, b) if rows == 1 else np.add.reduce(a @ b)
         return total

@@ -98,18 +98,14 @@ def invariancy_end(at: Linearization, end: fmpq) -> Track:
     along: Step = [0 * Y for Y in node.Y], [W[1] for W in line.W], line.y[1]
     free = _freedom(at)
     pencil = _on_margins(at, along, span)
-    if free:
+    fastest = -min(float(np.linalg.eigvalsh(M).min(initial=0.0)) for M in pencil)
+    reach = 1 / fastest if fastest * 2 > 1 else 2.0
+    magnitude = max(1.0, size(*node.W, node.y), reach * size(along[2], *along[1]))
+    accuracy = 4 * max(node.error, system.noise) * magnitude
+    error = accuracy * reach * abs(span) / at.margin
+    if free and not reach > 1 + _BEYOND + error / abs(span):
         reach, along = _auxiliary(at, along, pencil, free)
         error = conic.ACCURACY * abs(span)
-    else:
-        fastest = -min(float(np.linalg.eigvalsh(M).min(initial=0.0)) for M in pencil)
-        reach = 1 / fastest if fastest * 2 > 1 else 2.0
-        accuracy = (
-            4
-            * max(node.error, system.noise)
-            * max(1.0, size(*node.W, node.y), reach * size(along[2], *along[1]))
-        )
-        error = accuracy * reach * abs(span) / at.margin
     if reach > 1 + _BEYOND + error / abs(span):
         return Track("end", node, [_line(node, along, span, 1.0)])
     last = moved(node, along, reach, reach * span)

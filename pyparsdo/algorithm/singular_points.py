@@ -3,14 +3,16 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from flint import fmpq
 
 from ..arithmetic import exact
 from ..engines.embedded import EmbeddedEngine
-from ..engines.protocol import Engine, Limit, Piece, Track
+from ..engines.protocol import Engine, Limit, Piece, Track, cluster_radius
 from ..errors import NumericalError
 from ..local.linearization import Linearization
 from ..node import Node
+from ..system import System
 from .charts import digits_in_chart
 from .invariancy import invariancy_end, solvable
 from .tiling import Edge, Job, Stretch, Tiling
@@ -102,6 +104,8 @@ def _sharpened(
     system, limit = tiling.system, track.limit
     digits = digits_in_chart(tiling.chart, limit.epsilon if limit else exact(track.node.epsilon), job.digits)
     known = limit is not None and abs(limit.epsilon - edge.position) <= 10 * (limit.error + edge.error)
+    if limit and (other := _same_branch(tiling.system, track, limit, edge, direction)):
+        return replace(track, limit=other)
     result = engine.sharpen(
         system, track, end, min(digits, _MATCHING_DIGITS) if known else digits, job.deadline
     )
@@ -118,6 +122,17 @@ def _sharpened(
             result, pieces=track.pieces if result.outcome == "event" else _up_to_node(track, direction)
         )
     return replace(result, pieces=[*_up_to_node(track, direction), *result.pieces])
+
+
+def _same_branch(system: System, track: Track, limit: Limit, edge: Edge, direction: int) -> Limit | None:
+    """The limit from the edge's other side, if that solution goes on past all that this track is unsure of."""
+    other = edge.limits.get(direction)
+    if other is None or edge.behind is None or track.evidence != "multiple" or not edge.matches(limit):
+        return None
+    same = np.array_equal(edge.behind.structure.ranks(system), track.node.structure.ranks(system))
+    return (
+        other if same and track.node.structure.regular and cluster_radius(track) < other.continues else None
+    )
 
 
 def _up_to_node(track: Track, direction: int) -> list[Piece]:

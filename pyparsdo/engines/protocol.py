@@ -4,6 +4,7 @@ An engine sees an equilibrated `System` whose ε is of order one, and nothing of
 Numerical failure is an outcome and not an exception; `EngineError` is for everything else.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -44,7 +45,8 @@ class Limit:
 
     |epsilon - the true point| ≤ error. X and y, in double precision or in that of `bits`, are accurate to
     `accuracy`; `rank_X` and `rank_S` hold their ranks in each cone. If the solution has no finite limit,
-    `bounded` is false and X and y are the last ones computed.
+    `bounded` is false and X and y are the last ones computed. The tracked solution is known to go on
+    beyond the point, optimal and with no other singular point, for the distance `continues`.
     """
 
     epsilon: fmpq
@@ -58,6 +60,7 @@ class Limit:
     bits: int
     bounded: bool = True
     certified: bool = False
+    continues: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,13 @@ class Track:
     limit: Limit | None = None
     reason: str = ""
     evidence: Literal["simple", "multiple", "rough"] = "multiple"
+
+
+def cluster_radius(track: Track) -> float:
+    """How far apart several singular points may lie that an unsharpened event took for one."""
+    if track.limit is None:
+        return math.inf
+    return 3 * math.sqrt(float(track.limit.error) * abs(track.pieces[-1].stop - track.pieces[-1].start))
 
 
 @dataclass(frozen=True)

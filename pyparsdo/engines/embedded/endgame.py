@@ -24,9 +24,10 @@ from ...arithmetic import (
     power,
     roundoff,
     size,
+    spectrum,
 )
 from ...errors import NumericalError
-from ...local.limits import limit_at
+from ...local.limits import full_matrices, limit_at
 from ...local.linearization import Linearization, noise_gain
 from ...local.poles import Pole, branch_point, nearest_pole, uniformized
 from ...local.positivity import definite_reach
@@ -187,6 +188,11 @@ def _convergent(parts: list[Array], pole: Pole, tolerance: Real) -> tuple[list[A
     return None
 
 
+def _optimal_at(series: Series, t: Real) -> bool:
+    matrices = full_matrices(series.at.system, series.evaluate(t), series.at.V)
+    return all((spectrum(M)[0] > 0).all() for M in matrices if M.size)
+
+
 def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
     """Extrapolate the solution to the point, if its series bear that out."""
     node, system = series.node, series.at.system
@@ -216,6 +222,10 @@ def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
         limit = replace(limit_at(series.at, node, error, node.error), epsilon=exact(epsilon), bounded=False)
     else:
         limit = limit_at(series.at, end, error, accuracy)
+        if pole.root == 1 and node.structure.regular and _optimal_at(series, 2 * pole.t):
+            # The ratios settle like the power of the distance over that of the next singularity.
+            beyond = power(pole.t / (pole.error + pole.t * node.error), 1 / series.order) / 4
+            limit = replace(limit, continues=float(distance * min(beyond, series.reach(_PATH) / pole.t)))
     terms = len(y)
     flip = np.array([[(-1) ** j * comb(k, j) for k in range(terms)] for j in range(terms)], dtype=object)
 

@@ -14,7 +14,7 @@ from ...local.newton import narrowed
 from ...node import Node
 from ...system import System
 from ...tolerances import TOL, bits_for, work
-from ..protocol import Component, Limit, Piece, Track
+from ..protocol import Component, Limit, Piece, Track, cluster_radius
 from . import local_dimension
 from .deflation import node_on, sharpen_crossing
 from .endgame import Endgame
@@ -25,7 +25,7 @@ _CLEAN_DIGITS = 20
 """Enough digits to round a point to the nearest double."""
 _DOUBLINGS = 2
 """How often the endgame may double its precision."""
-_HEAD_STARTS = (1e-5, 1e-2)
+_HEAD_STARTS = (1e-6, 1e-2)
 """Distances from a suspected point at which the endgame tries to start."""
 
 
@@ -99,9 +99,7 @@ def _starts(track: Track) -> Iterator[tuple[Node, list[Piece]]]:
     """Where the endgame may start, nearest to the point first, with the pieces that lead there."""
     if track.limit:
         piece = track.pieces[-1]
-        # Double precision has not ruled out a cluster of points of this radius.
-        cluster = math.sqrt(float(track.limit.error) * abs(piece.scale))
-        for distance in (max(d, 10 * cluster) for d in _HEAD_STARTS):
+        for distance in (max(d, cluster_radius(track)) for d in _HEAD_STARTS):
             if distance < abs(piece.scale) / 2:
                 near = node_on(piece, track.node, piece.stop - math.copysign(distance, piece.scale))
                 yield near, [replace(piece, stop=near.epsilon)]

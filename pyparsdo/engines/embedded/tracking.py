@@ -30,7 +30,7 @@ _BEFORE_OBSTACLE = 0.85
 _TRANSVERSAL = 1e-3
 """A root is a crossing if the stretch in which its eigenvalue is lost in rounding is below this fraction
 of the distance to it."""
-_ROUGH = 1e-5
+_ROUGH = 1e-8
 """The relative error at which a point is handed to multiple precision, which will check it anyway."""
 _HAND_OVER = 1e-3
 """The distance from a branch point at which multiple precision takes over."""
