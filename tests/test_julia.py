@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from flint import fmpq
 
+from pyparsdo.arithmetic import precision
 from pyparsdo.engines.julia_runtime import julia_project, runtime
 from pyparsdo.engines.protocol import Track
 from pyparsdo.engines.setup import doctor
@@ -42,11 +43,24 @@ def test_a_simple_transition_of_exact_data_is_certified(engine):
     assert engine.sharpen(known.system, track, end, 30, math.inf).limit.certified
 
 
-def test_only_regular_nodes_in_double_precision_are_accepted(engine):
+def test_only_regular_nodes_are_accepted(engine):
     node = problems.elliptope().node(1.0, [2])
     assert engine.accepts(node)
-    assert not engine.accepts(node.at(128))
     assert not engine.accepts(replace(node, structure=replace(node.structure, free_y=1)))
+
+
+def test_a_node_in_multiple_precision_is_tracked(engine):
+    known = problems.elliptope()
+    with precision(256):
+        node = known.node(1.0, [2]).at(256)
+    limit = engine.track(known.system, node, fmpq(2), math.inf).limit
+    assert abs(limit.epsilon - fmpq(3, 2)) <= limit.error
+
+
+def test_a_start_within_rounding_of_a_singular_point_stalls(engine):
+    known = problems.elliptope()
+    track = engine.track(known.system, known.node(0.5 + 2.0**-52, [2]), fmpq(1), math.inf)
+    assert track.outcome == "stalled"
 
 
 def test_a_system_that_is_too_large_stalls_with_the_reason(engine):

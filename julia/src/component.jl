@@ -101,9 +101,11 @@ function witnessed(R::Reduced, rng, settings::Settings)
     isempty(equations) && return 0, nothing
     system = HC.System(equations; variables = w)
     quiet = (show_progress = false, threading = false)
-    # HomotopyContinuation seeds and draws from the global generator, which is the user's.
-    saved = copy(Random.default_rng())
+    # `nid` seeds the global generator, and compiles each equation unless the global default
+    # forbids it, which takes far longer than the decomposition. Both belong to the user.
+    generator, compile = copy(Random.default_rng()), HC.COMPILE_DEFAULT[]
     try
+        HC.set_default_compile(:none)
         decomposition = HC.nid(system; seed = settings.seed, warning = false, quiet...)
         decomposition === nothing && return 0, nothing
         sets = HC.witness_sets(decomposition)
@@ -114,7 +116,8 @@ function witnessed(R::Reduced, rng, settings::Settings)
         end
         return 0, nothing
     finally
-        copy!(Random.default_rng(), saved)
+        copy!(Random.default_rng(), generator)
+        HC.COMPILE_DEFAULT[] = compile
     end
 end
 

@@ -154,6 +154,9 @@ function endgame!(path::Path, digits, suspect)
         settings.guard_bits,
     )
     e === nothing && return stalled(path, "the solution is not regular and optimal")
+    # The start may have been rounded to a double, and then to the other side of such a point.
+    e.radius > settings.clearance * eps(path.node[end]) ||
+        return stalled(path, "the start is within rounding of a singular point")
     arrived = exact(path.node[end]) == path.stop
     # Noise splits a double point by its square root; from further away the two look like one.
     first_goal = BigFloat(max(digits === nothing ? settings.rough : settings.near, cbrt(noise)))

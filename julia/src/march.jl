@@ -108,6 +108,8 @@ function march!(path::Path)
         track_so_far === nothing || return track_so_far
         here = path.node[end]
         remaining = ahead(path, here, stop)
+        # Doubles cannot tell the two ends of so short a stretch from a singular point.
+        is_visible(remaining * settings.closest, here) || return nothing
         target = remaining <= step ? stop : here + path.direction * step
         if try_step!(path, F, target)
             target == stop && return finish(path, :end)

@@ -21,6 +21,7 @@ tolerances on a solution are relative to the larger of 1 and its largest entry.
 - `closest = 1e-3`: one step leaves at least this fraction of the distance.
 - `safe_step = 1/3`: the fraction of the radius of convergence taken when not aiming.
 - `resume = 2^-7`: double precision resumes when that radius is back at this size.
+- `clearance = 64`: the doubles that must lie between the start and any singular point.
 - `winding = 8`: the largest winding number that error estimates allow for.
 - `guard_bits = 256`: the bits kept beyond those that the conditioning consumes.
 - `newton_steps = 24`: the iterations allowed to Newton's method.
@@ -62,6 +63,7 @@ Base.@kwdef struct Settings
     closest::Float64 = 1.0e-3
     safe_step::Float64 = 1 / 3
     resume::Float64 = 2.0^-7
+    clearance::Int = 64
     winding::Int = 8
     guard_bits::Int = 256
     newton_steps::Int = 24

@@ -29,11 +29,12 @@ class JuliaEngine:
         self._julia = runtime()
 
     def accepts(self, node: Node) -> bool:
-        return node.bits == DOUBLE and node.structure.regular
+        """Any regular node. One in multiple precision is rounded, and Julia refines it again or stalls."""
+        return node.structure.regular
 
     def track(self, system: System, start: Node, end: fmpq, deadline: float) -> Track:
         if not self.accepts(start):
-            return Track("stalled", start, reason="the solution is not regular in double precision")
+            return Track("stalled", start, reason="the Jacobian is singular at the start")
         return self._follow("track", system, start, deadline, str(end))
 
     def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
