@@ -1,6 +1,7 @@
 """From the tilings of the charts to the intervals, points and path of the problem as given."""
 
 import math
+import time
 from dataclasses import dataclass, field, replace
 from decimal import Decimal, localcontext
 from itertools import pairwise
@@ -178,6 +179,17 @@ class Assembly:
         self._spots.append(spot)
         return rank_X, rank_S
 
+    def _local_dimension(
+        self, tiling: Tiling, edge: Edge, sides: tuple[Stretch | None, Stretch | None]
+    ) -> int | None:
+        """The partition does not depend on it, so it gives way to the time limit and to Ctrl-C."""
+        try:
+            if not self.interruption and time.monotonic() < self.job.deadline:
+                return local_dimension(self.job, tiling, self.presolved, edge, sides)
+        except KeyboardInterrupt:
+            self.interruption = "the run was interrupted"
+        return None
+
     def _add_point(self, tiling: Tiling, edge: Edge, left: Stretch | None, right: Stretch | None) -> None:
         chart, place = tiling.chart, _place(tiling, edge, 0)
         try:
@@ -201,9 +213,7 @@ class Assembly:
             value=math.nan,
             slope_left=None,
             slope_right=None,
-            local_dimension=None
-            if self.interruption
-            else local_dimension(self.job, tiling, self.presolved, edge, (left, right)),
+            local_dimension=self._local_dimension(tiling, edge, (left, right)),
             error=max(float(bound), math.ulp(0.0)),
             residual=limit.residual,
             precision=limit.bits,

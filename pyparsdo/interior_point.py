@@ -35,6 +35,8 @@ _START = 100.0
 """The multiple of the data's size at which X and S start."""
 _TO_BOUNDARY = 0.9
 """The least fraction of the way to the boundary that a step takes; it rises to 0.99 for full steps."""
+_REFINEMENTS, _FEASIBLE = 3, 1e-3
+"""A direction is refined so often, unless its primal residual is below this multiple of μ."""
 _SHORTEST_STEP = 1e-4
 _DIVERGED = 2.0**-10
 """An iterate larger than this over the unit roundoff has lost the data to rounding."""
@@ -87,12 +89,25 @@ def _step(system: System, point: Iterate, b: Array, dual: Matrices) -> tuple[Mat
     solve = definite_solver(system.schur(H, X))
     drift = system.apply([matmul(h, matmul(d, x)) for h, d, x in zip(H, dual, X, strict=True)])
 
-    def direction(target: Matrices) -> tuple[Matrices, Array, Matrices, float, float]:
-        dy = solve(b + drift - system.apply(target))
+    def completed(dy: Array, target: Matrices) -> tuple[Matrices, Matrices]:
         dS = [d - a for d, a in zip(dual, system.adjoint(dy), strict=True)]
-        dX = [
-            symmetric(t - matmul(h, matmul(ds, x))) - x for t, h, ds, x in zip(target, H, dS, X, strict=True)
-        ]
+        parts = zip(target, H, dS, X, strict=True)
+        return [symmetric(t - matmul(h, matmul(ds, x))) - x for t, h, ds, x in parts], dS
+
+    def direction(target: Matrices, refinements: int = 0) -> tuple[Matrices, Array, Matrices, float, float]:
+        dy = solve(b + drift - system.apply(target))
+        dX, dS = completed(dy, target)
+        for _ in range(refinements):
+            # The Schur complement's condition grows like 1/μ², and what it costs shows in A(X) = b.
+            left = b - system.apply(_moved(X, dX, 1.0))
+            if not size(left) > point.mu * _FEASIBLE:
+                break
+            fix = solve(left)
+            changes = system.adjoint(fix)
+            dy, dS = dy + fix, _moved(dS, changes, -1.0)
+            dX = [
+                d + symmetric(matmul(h, matmul(a, x))) for d, h, a, x in zip(dX, H, changes, X, strict=True)
+            ]
         return dX, dy, dS, _longest_step(root_X, dX), _longest_step(root_S, dS)
 
     dX, dy, dS, primal_step, dual_step = direction([x * 0 for x in X])
@@ -103,7 +118,7 @@ def _step(system: System, point: Iterate, b: Array, dual: Matrices) -> tuple[Mat
     target = [
         h * (point.mu * centring) - matmul(h, matmul(ds, dx)) for h, ds, dx in zip(H, dS, dX, strict=True)
     ]
-    dX, dy, dS, primal_step, dual_step = direction(target)
+    dX, dy, dS, primal_step, dual_step = direction(target, _REFINEMENTS)
     fraction = _TO_BOUNDARY + 0.09 * min(1.0, primal_step, dual_step) ** 2
     primal_step, dual_step = min(1.0, fraction * primal_step), min(1.0, fraction * dual_step)
     if max(primal_step, dual_step) < _SHORTEST_STEP:

@@ -11,8 +11,8 @@ _SMALL_OPERATOR = 20_000
 """Entries below which a dense product beats the overhead of a sparse one."""
 _DENSE_FILL = 0.2
 """The fill above which an operator is applied as a dense matrix."""
-_GATHER_COST = 150
-"""One gathered entry of a Kronecker product costs about as much as this many flops of a dense product."""
+_DOUBLE_COSTS, _WIDE_COSTS = (150, 2), (10, 2)
+"""An entry of a Kronecker product, and a term of a product with A, in flops of a dense product."""
 _MANY = 6
 """The number of cones from which one wide product for each beats many small ones."""
 
@@ -102,7 +102,8 @@ class Panel:
             return sum_of_products(packed.reshape(len(packed), self.count, self.n, self.n), Y)
         if self._diagonal:
             return np.asarray(np.einsum("ikp,ikpr->kpr", packed, Y))
-        return (self._row_sums @ np.einsum("ip,ipr->pr", packed[:, 0], Y[:, 0, self.columns]))[None]
+        products: Array = np.einsum("ip,ipr->pr", packed[:, 0], Y[:, 0, self.columns])
+        return (self._row_sums @ products)[None]
 
     def outer(self, P: Array, Y: Array) -> Array:
         """Σ_i P[i] Y[i]ᵀ, packed."""
@@ -125,9 +126,10 @@ class Panel:
 
     def schur(self, H: Array, X: Array) -> Array:
         """The m × m matrix of <A_i, H A_j X>, for symmetric H and X."""
-        m, n = self.A.shape[0], self.n
-        gather = 1 if is_wide(H) else _GATHER_COST
-        if self.count == 1 and self.support**2 * gather > 4 * m * n**3 / (10 if is_wide(H) else 1):
+        m, n, entries = self.A.shape[0], self.n, len(self.A.values)
+        per_entry, per_sparse = _WIDE_COSTS if is_wide(H) else _DOUBLE_COSTS
+        by_gathering = self.support * (per_entry * self.support + per_sparse * entries)
+        if self.count == 1 and by_gathering > m * n * n * (4 * n + per_entry * is_wide(H) * 8):
             return self._schur_by_products(H[0], X[0])
         kronecker = (
             H * X
@@ -135,7 +137,7 @@ class Panel:
             else H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
         )
         if self.count == 1:
-            return self.A @ (self.A @ kronecker[0]).T
+            return np.asarray(self.A @ (self.A @ kronecker[0]).T)
         return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
 
     def _schur_by_products(self, H: Array, X: Array) -> Array:

@@ -10,26 +10,21 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 from threadpoolctl import ThreadpoolController
 
-from .algorithm.charts import Chart, cover
+from .algorithm.layout import lay_out
 from .algorithm.sweep import sweep
-from .algorithm.tiling import Edge, Interrupted, Job, Tiling
-from .arithmetic import DOUBLE
+from .algorithm.tiling import Interrupted, Job, Tiling
 from .assembly import Assembly
 from .data import Data
 from .engines.choice import choose_engine
 from .errors import InputError
 from .output.progress import terminal_progress
-from .presolve import End, finite_range, presolve
+from .presolve import finite_range, presolve
 from .problem import Problem, parse_domain
 from .result import Partition
-from .system import System
 
 MAX_DIGITS = 100_000
-_ROUNDED_END = 2**32
-"""An end of the domain whose denominator is a power of two beyond this is taken for a rounded double."""
 _THREADS_PAY = 400
 """The size of matrix below which BLAS threads cost more than they save."""
 
@@ -65,7 +60,7 @@ def partition(
         deadline = math.inf if time_limit is None else time.monotonic() + time_limit
         presolved = presolve(problem.data)
         ends = finite_range(presolved.reduced, lo, hi)
-        tilings = _tilings(presolved.reduced, *ends)
+        presolved, tilings = lay_out(presolved, *ends)
         job = Job(
             chosen,
             int(digits),
@@ -79,9 +74,8 @@ def partition(
         points, path = assembly.finish([panel.cones for panel in tilings[0].system.panels])
     intervals = assembly.intervals
     if any(end.cuts and asked is not None for end, asked in zip(ends, (lo, hi), strict=True)):
-        job.note(
-            f"The domain was cut to ({intervals[0].lo:.12g}, {intervals[-1].hi:.12g}), where the value is finite."
-        )
+        cut = f"({intervals[0].lo:.12g}, {intervals[-1].hi:.12g})"
+        job.note(f"The domain was cut to {cut}, where the value is finite.")
     return Partition.assemble(
         problem=problem, engine=chosen.name, intervals=intervals, points=points, notes=job.notes, path=path
     )
@@ -110,25 +104,6 @@ def _numerics(data: Data) -> Iterator[None]:
     small = max(len(data.b), *data.cones) < _THREADS_PAY
     with _blas().limit(limits=1 if small else None, user_api="blas"), np.errstate(all="ignore"):
         yield
-
-
-def _tilings(data: Data, lo: End, hi: End) -> list[Tiling]:
-    tilings = [
-        Tiling(chart, System(chart.data(data)), Edge("end", a, given=True), Edge("end", b, given=True))
-        for chart, a, b in cover(data, lo.position, hi.position)
-    ]
-    for tiling, edge, end in ((tilings[0], tilings[0].lo, lo), (tilings[-1], tilings[-1].hi, hi)):
-        edge.given, edge.error = not end.cuts, _end_error(tiling.chart, edge.position, end)
-    return tilings
-
-
-def _end_error(chart: Chart, t: fmpq, end: End) -> fmpq:
-    """How far from an end of the domain, in t, a singular point may be and still be that end."""
-    if end.position is None:
-        return fmpq(0)
-    denominator = int(end.position.q)
-    rounded = denominator > _ROUNDED_END and denominator.bit_count() == 1
-    return (end.error + rounded * abs(end.position) / 2**DOUBLE) / chart.stretch(t)
 
 
 def _run(job: Job, tilings: list[Tiling]) -> str:

@@ -20,7 +20,7 @@ _VANISHES = 1e-10
 
 @dataclass(frozen=True)
 class Frame:
-    """A chart in double precision, with its right-hand side and its direction. See `algorithm.charts.Chart`."""
+    """An `algorithm.charts.Chart` in double precision, with its right-hand side and its direction."""
 
     origin: float
     unit: float
@@ -49,7 +49,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Spot:
-    """The ranks at a singular point, and the solution if the limit of the path is not maximally complementary."""
+    """The ranks at a singular point, and its solution unless the path's is maximally complementary."""
 
     epsilon: float
     frame: int

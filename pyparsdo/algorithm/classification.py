@@ -68,12 +68,12 @@ def classify(
 
 
 def consistent(tiling: Tiling) -> list[Stretch]:
-    """The stretches in order. Of two that differ and yet meet at no singular point, the shorter is dropped."""
+    """The stretches in order, less the shorter of any two that differ but meet at no singular point."""
     stretches = sorted((s for s in tiling.stretches if s.pieces), key=lambda s: s.lo.position)
     doubtful = []
     for left, right in pairwise(stretches):
-        ranks = (np.array(s.structure.ranks(tiling.system)) for s in (left, right))
-        differ = left.invariant != right.invariant or not np.array_equal(*ranks)
+        ranks = [np.array(s.structure.ranks(tiling.system)) for s in (left, right)]
+        differ = left.invariant != right.invariant or not np.array_equal(ranks[0], ranks[1])
         if differ and left.hi.kind == "cut" and left.hi.position >= right.lo.position:
             doubtful.append(min(left, right, key=lambda s: s.hi.position - s.lo.position))
             reason = "the ranks that were found here contradict those next to it"
@@ -114,7 +114,7 @@ def local_dimension(
         on_X, on_y = (factor, 1.0) if moves_b else (1.0, factor)
         cones = [X * on_X for X in system.unstack(limit.X)]
         cones, y = presolved.lift.balanced_solution(
-            float(chart.epsilon(limit.epsilon)), cones, limit.y * on_y
+            float(chart.epsilon(limit.epsilon) or 0), cones, limit.y * on_y
         )
         system, y = System(chart.data(balanced)), y / on_y
         X = system.stack([X / on_X for X in cones])

@@ -195,7 +195,7 @@ def _grow(frame: _Frame, directions: Callable[[_Frame], Directions]) -> tuple[_F
         _, singular, right = np.linalg.svd(double(flat(on_T) / scale), full_matrices=False)
         spans = singular > max(_FINEST, float(frame.tolerance / scale))
         combinations = right[spans] / singular[spans, None]
-        cones = [(p, k) for p, kept in enumerate(frame.kept) for k in np.flatnonzero(kept.any(1))]
+        cones = [(p, int(k)) for p, kept in enumerate(frame.kept) for k in np.flatnonzero(kept.any(1))]
         spanning = [np.tensordot(combinations, double(d / scale), 1) for d in on_T]
         basis = [spanning[p][:, k][:, frame.kept[p][k]][:, :, frame.kept[p][k]] for p, k in cones]
         z, exposing = _definite_element(basis)
@@ -206,7 +206,7 @@ def _grow(frame: _Frame, directions: Callable[[_Frame], Directions]) -> tuple[_F
 
 
 def _definite_element(basis: list[Array]) -> tuple[Array, list[Array] | None]:
-    """A definite combination of an orthonormal basis, or else matrices that are positive where none can be."""
+    """A definite combination of an orthonormal basis, or else matrices that show where none is positive."""
     traces = sum(np.trace(M, axis1=1, axis2=2) for M in basis)
     assert isinstance(traces, np.ndarray)
     nearest = [np.tensordot(traces, M, 1) for M in basis]  # the projection of the identity
@@ -237,7 +237,7 @@ def _without(frame: _Frame, cones: list[tuple[int, int]], exposing: list[Array])
 
 
 def _steps_inside(M: Matrices, direction: Matrices, ranks: Matrices) -> tuple[float, float]:
-    """A step that gives M the ranks with the widest margin, and the longest step that keeps it semidefinite."""
+    """The step that gives M these ranks with the widest margin, and the longest that stays in the cone."""
 
     def leading_part(step: float) -> tuple[float, Matrices]:
         spectra = [np.linalg.eigh(-(a + step * d)) for a, d in zip(M, direction, strict=True)]

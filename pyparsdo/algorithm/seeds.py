@@ -29,10 +29,12 @@ from .tiling import Interrupted
 _PRECISIONS = (DOUBLE, 256, 640)
 _FIRST_TRY = 1e-6
 """The μ at which the ranks are first guessed."""
-_NEXT_TRY = {DOUBLE: 1e-2, 256: 1e-8, 640: 1e-24}
+_NEXT_TRY = {DOUBLE: 3e-2, 256: 1e-8, 640: 1e-24}
 """The factor by which μ falls between guesses."""
 _WINDOW = 1e3
 """Eigenvalues are compared between iterates whose μ differ by this factor."""
+_PATIENCE = 16
+"""The iterations within which μ must fall by that factor, once it is small."""
 _STEADY = 1 / 8
 """An eigenvalue that falls more slowly than this power of μ is taken not to tend to zero."""
 _NEIGHBOUR = 1e-3
@@ -41,19 +43,22 @@ _EXACT = 1e-30
 """The residual below which a degenerate structure is taken to be exact."""
 
 
-def seed_at(system: System, epsilon: fmpq, deadline: float, *, narrow: bool = False) -> Linearization:
+def seed_at(
+    system: System, epsilon: fmpq, deadline: float, start: Iterate | None = None, *, narrow: bool = False
+) -> Linearization:
     """Solve at ε, in the lowest precision that establishes the structure. Raises NumericalError if none does.
 
-    `narrow` rules out double precision, for a place that it could not tell from a singular point.
+    `start` is a rough solution there. `narrow` rules out double precision, for a place that it could not
+    tell from a singular point.
     """
-    failure, warm = "the interior-point method does not converge", None
+    failure = "the interior-point method does not converge"
     for bits in _PRECISIONS[narrow:]:
         if bits != DOUBLE and work(system) > TOL.wide_work:
             break
         with precision(bits):
             wide, place = system.at(bits), number(epsilon, bits)
-            for earlier, iterate in _landmarks(wide, place, warm, deadline):
-                warm = warm or earlier
+            for earlier, iterate in _landmarks(wide, place, start, deadline):
+                start = start or earlier
                 for node in _guesses(wide, place, earlier, iterate):
                     try:
                         return _in_lowest_precision(system, establish(wide, node))
@@ -67,21 +72,19 @@ def _landmarks(
 ) -> Iterator[tuple[Iterate, Iterate]]:
     """Iterates at which to guess the ranks, each with an earlier one to compare it with."""
     history: list[Iterate] = []
-    target, floor = _FIRST_TRY if system.bits == DOUBLE else _FIRST_TRY**2, power(roundoff(system.b), 0.8)
+    wide, floor = system.bits != DOUBLE, power(roundoff(system.b), 0.8)
+    target = _FIRST_TRY**2 if wide else _FIRST_TRY
     for iterate in central_path(system, epsilon, start):
         if time.monotonic() > deadline:
             raise Interrupted("the time limit was reached")
-        history = (
-            [old for old in history if old.mu > _WINDOW * iterate.mu][-1:]
-            + [old for old in history if not old.mu > _WINDOW * iterate.mu][-8:]
-            + [iterate]
-        )
+        older = sum(old.mu > _WINDOW * iterate.mu for old in history)
+        history = [*history[max(0, older - 1) :], iterate]
         if iterate.mu < target and iterate.infeasibility < max(
-            power(iterate.mu, 1 / 2), _FIRST_TRY * (system.bits == DOUBLE)
+            power(iterate.mu, 1 / 2), 0 if wide else _FIRST_TRY
         ):
             yield history[0], iterate
             target = mid(iterate.mu * _NEXT_TRY[system.bits])
-        if iterate.mu < floor:
+        if iterate.mu < floor or (iterate.mu < _FIRST_TRY and len(history) > _PATIENCE):
             return
 
 

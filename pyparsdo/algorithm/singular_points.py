@@ -125,7 +125,7 @@ def _sharpened(
 
 
 def _same_branch(system: System, track: Track, limit: Limit, edge: Edge, direction: int) -> Limit | None:
-    """The limit from the edge's other side, if that solution goes on past all that this track is unsure of."""
+    """The limit from the edge's other side, if that solution goes on past all that is in doubt here."""
     other = edge.limits.get(direction)
     if other is None or edge.behind is None or track.evidence != "multiple" or not edge.matches(limit):
         return None

@@ -7,8 +7,6 @@ a new gap, so an interval is found however narrow it is.
 import time
 from dataclasses import replace
 
-from flint import fmpq
-
 from ..arithmetic import exact, precision
 from ..errors import NumericalError
 from ..local.linearization import Linearization
@@ -17,10 +15,8 @@ from .invariancy import is_invariant
 from .seeds import seed_at
 from .singular_points import extend
 from .switching import switch_branch
-from .tiling import Edge, Gap, Interrupted, Job, Stretch, Tiling
+from .tiling import FRACTIONS, Edge, Gap, Interrupted, Job, Stretch, Tiling
 
-_FRACTIONS = (fmpq(4181, 10007), fmpq(7541, 10009), fmpq(1597, 10037))
-"""Where a gap is seeded: places at which nothing is likely to happen."""
 _FAILURES = 3
 _NARROW = 1e-9
 """A gap below this width is seeded in multiple precision."""
@@ -78,10 +74,11 @@ def _seed(job: Job, tiling: Tiling, gap: Gap) -> tuple[Linearization, bool]:
     system, width = tiling.system, gap.hi.position - gap.lo.position
     seed = switch_branch(system, gap.lo, float(width)) or switch_branch(system, gap.hi, -float(width))
     failure = NumericalError()
-    for fraction in _FRACTIONS[gap.failures :] + _FRACTIONS[: gap.failures]:
+    for fraction in FRACTIONS[gap.failures :] + FRACTIONS[: gap.failures]:
         try:
+            start, tiling.first_iterate = tiling.first_iterate, None
             place = gap.lo.position + fraction * width
-            seed = seed or seed_at(system, place, job.deadline, narrow=float(width) < _NARROW)
+            seed = seed or seed_at(system, place, job.deadline, start, narrow=float(width) < _NARROW)
             with precision(seed.system.bits):
                 return seed, is_invariant(seed)
         except NumericalError as error:

@@ -7,10 +7,14 @@ from typing import Literal
 from flint import fmpq
 
 from ..engines.protocol import Engine, Limit, Piece
+from ..interior_point import Iterate
 from ..node import Structure
 from ..system import System
 from .charts import Chart
 from .optimal_face import Face
+
+FRACTIONS = (fmpq(4181, 10007), fmpq(7541, 10009), fmpq(1597, 10037))
+"""Where a gap is seeded: places at which nothing is likely to happen."""
 
 
 @dataclass(eq=False)
@@ -85,6 +89,8 @@ class Tiling:
     hi: Edge
     stretches: list[Stretch] = field(default_factory=list)
     unresolved: list[Gap] = field(default_factory=list)
+    first_iterate: Iterate | None = None
+    """A rough solution at the first seed, if there is one already."""
 
     @property
     def done(self) -> float:

@@ -1,6 +1,7 @@
 """The audit as a whole."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,8 +48,15 @@ def audit(result: "Partition") -> Audit:
             findings += _first_of_each(found)
             everything += readings
         findings += _first_of_each(list(_concavity(everything, convex=reader.model.moves_b)))
+    if not all(result._path.lift.attained):
+        findings = [_unattained(f) if f.check in ("complementarity", "rank") else f for f in findings]
     failures, unconfirmed = (tuple(f for f in findings if f.decisive == flag) for flag in (True, False))
     return Audit(failures, unconfirmed, reader.count, solves)
+
+
+def _unattained(finding: Finding) -> Finding:
+    """The result itself says that one side may have no optimal solution, so none can be required of it."""
+    return replace(finding, message=f"{finding.message}; the optimum may not be attained", decisive=False)
 
 
 def _interval(reader: Reader, interval: Interval, findings: list[Finding]) -> list[Reading]:

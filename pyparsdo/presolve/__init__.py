@@ -2,6 +2,6 @@
 
 from .finite import End, finite_range
 from .lift import Lift
-from .steps import Presolved, presolve
+from .steps import Presolved, presolve, rescale
 
-__all__ = ["End", "Lift", "Presolved", "finite_range", "presolve"]
+__all__ = ["End", "Lift", "Presolved", "finite_range", "presolve", "rescale"]

@@ -1,7 +1,8 @@
 """The order of the steps of presolve, and what the user is told about them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ..arithmetic import Array
 from ..data import Data
 from .blocks import split_blocks
 from .chain import Chain
@@ -10,6 +11,7 @@ from .faces import Exposed
 from .facial import Verdict, examine, restrict
 from .lift import Lift
 from .rational import ONE, ZERO
+from .scaling import equilibrate
 from .stages import Placeholder
 
 _NOTABLE_NOISE = 1e-10
@@ -61,6 +63,15 @@ def presolve(data: Data) -> Presolved:
             "Give the data as integers or fractions to avoid that."
         )
     return Presolved(balanced, chain.data, chain.notes, lift)
+
+
+def rescale(presolved: Presolved, exponents: Array) -> Presolved:
+    """The same, with the reduced X replaced by D⁻¹ X D⁻¹ for D = diag(2**exponents)."""
+    chain, lift = Chain(presolved.reduced), presolved.lift
+    equilibrate(chain, exponents)
+    scale = lift.value_scale * float(chain.scale)
+    lift = replace(lift, reduction=(*lift.reduction, *chain.stages), value_scale=scale)
+    return replace(presolved, reduced=chain.data, lift=lift)
 
 
 def reduce(chain: Chain) -> bool:

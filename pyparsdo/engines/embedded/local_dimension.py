@@ -90,7 +90,7 @@ def component(system: System, limit: Limit) -> Component:
 
 
 def _complex(random: np.random.Generator, *shape: int) -> Array:
-    return (random.normal(size=shape) + 1j * random.normal(size=shape)) / np.sqrt(2 * shape[-1])
+    return np.asarray((random.normal(size=shape) + 1j * random.normal(size=shape)) / np.sqrt(2 * shape[-1]))
 
 
 def _on_slices(

@@ -32,8 +32,8 @@ _TRANSVERSAL = 1e-3
 of the distance to it."""
 _ROUGH = 1e-8
 """The relative error at which a point is handed to multiple precision, which will check it anyway."""
-_HAND_OVER = 1e-3
-"""The distance from a branch point at which multiple precision takes over."""
+_HAND_OVER = (1e-5, 1e-7)
+"""The distance from a branch point at which multiple precision takes over a small and a large problem."""
 _NOISIEST = 3e-8
 """The largest error that is put down to rounding without a closer look."""
 _AT_THE_END = 8
@@ -124,7 +124,7 @@ def _decide(series: Series, t_end: float) -> Decision:
         step = min(outlook.reach.safe, pole.t * _BEFORE_OBSTACLE, t_end / _PAST_THE_END)
     if not step * unit > _SHORTEST_STEP:
         raise NumericalError("the step size collapsed")
-    return Decision(step, sighting=pole and Sighting(series.node.epsilon + series.scale * pole.t))
+    return Decision(step, sighting=Sighting(series.node.epsilon + series.scale * pole.t) if pole else None)
 
 
 def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end: float) -> Track | None:
@@ -153,8 +153,12 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end
         reached = _within_noise(series, short, outlook, None if crossing else pole, pole.t, tolerance, blur)
     if reached:
         return _event(short, outlook, pole, pole.error * unit, crossing)
-    degraded = checked_later and settled and node.error > TOL.path
-    if affordable and short.tail(pole.t) > tolerance and (distance < _HAND_OVER or degraded):
+    degraded = checked_later and settled and node.error > 10 * TOL.path
+    if (
+        affordable
+        and short.tail(pole.t) > tolerance
+        and (distance < _HAND_OVER[work(system, node) > TOL.small_work] or degraded)
+    ):
         raise NumericalError("the solution is not analytic at a singular point ahead")
     return None
 
