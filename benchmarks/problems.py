@@ -16,7 +16,7 @@ from pyparsdo import Problem
 
 from .oracles import Integers, Reference, box_reference, lp_reference, stored_reference
 
-STORED = Path(__file__).parent / "cases"
+STORED = Path(__file__).parents[1] / "tests" / "cases"
 PAPER = ("elliptope", "elliptope-cut", "circle-line", "circle-ellipse", "circle-ellipse-blocks")
 
 MEAN_DEGREE = 8

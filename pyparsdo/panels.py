@@ -117,7 +117,7 @@ class Panel:
     def constrain(self, packed: Array) -> Array:
         """The constraint values of each cone's matrices: (count, support, q) to (count, m, q)."""
         if self.count == 1:
-            return (self.A @ packed[0])[None]
+            return np.asarray(self.A @ packed[0])[None]
         return matmul(transpose(self._stacked), packed)
 
     @cached_property

@@ -113,6 +113,8 @@ def _run(job: Job, tilings: list[Tiling]) -> str:
             sweep(job, tiling)
     except Interrupted as error:
         return str(error)
+    except MemoryError:
+        return "there was not enough memory"
     except KeyboardInterrupt:
         return "the run was interrupted"
     return ""

@@ -12,8 +12,11 @@ from .errors import InputError
 from .presolve import Lift
 
 _SHORT = 1e-3
+"""The length of a piece below which its slope is taken from X instead of from its value."""
 _TAIL_START = 8
 _OVERHANG = 1.02
+_ULPS, _COINCIDES = 2.0**-51, 1e-35
+"""The relative and the absolute distance within which ε is taken to be at a pole or a branch point."""
 _VANISHES = 1e-10
 """The coefficient of a negative power is zero if it is this small beside the others."""
 
@@ -223,6 +226,8 @@ class _Table:
         # Rounding may put ε outside a piece that is shorter than the spacing of doubles.
         s = np.clip((t - self.centre[index]) / self.scale[index], -_OVERHANG, _OVERHANG)
         singular = self.singular[index]
+        blur = _ULPS * (np.abs(t) + (tail == 0) * np.abs(self.origin[index]) / unit) + _COINCIDES
+        s[singular & (np.abs(t - self.centre[index]) <= blur)] = 0
         s[singular] = np.maximum(s[singular], 0.0) ** (1 / self.root[index][singular])
         return t, s
 

@@ -126,6 +126,9 @@ def _with_coranks(
         before = _gram_spectra(system, factored(epsilon, earlier.X, earlier.y, earlier.S, structure))
         fall = power(iterate.mu / earlier.mu, 2 * _STEADY)
         thresholds.insert(0, [np.maximum(v * fall, iterate.mu) for v in before])
+    if system.bits != DOUBLE:
+        # A tiny margin magnifies that error.
+        thresholds.append([power(iterate.mu, 2 * _STEADY)] * 2)
     counts = [tuple(_leading_count(v < t) for v, t in zip(spectra, pair, strict=True)) for pair in thresholds]
     for free_y, free_W in dict.fromkeys(counts):
         yield replace(node, structure=replace(structure, free_y=free_y, free_W=free_W))

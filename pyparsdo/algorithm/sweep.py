@@ -10,7 +10,7 @@ from dataclasses import replace
 from ..arithmetic import exact, precision
 from ..errors import NumericalError
 from ..local.linearization import Linearization
-from .classification import find_face
+from .classification import find_face, stays_maximal
 from .invariancy import is_invariant
 from .seeds import seed_at
 from .singular_points import extend
@@ -34,6 +34,11 @@ def sweep(job: Job, tiling: Tiling) -> None:
             tiling.unresolved.append(replace(gap, reason=str(error)))
             continue
         stretch = _grow(job, tiling, gap, seed, invariant)
+        if not stays_maximal(tiling.system, stretch):
+            tiling.stretches.remove(stretch)
+            tiling.unresolved.append(
+                Gap(stretch.lo, stretch.hi, reason="the ranks grow at a place that was not located")
+            )
         for lo, hi in ((stretch.hi, gap.hi), (gap.lo, stretch.lo)):
             if lo is not hi and lo.position < hi.position:
                 gaps.append(_rest(gap, lo, hi))

@@ -4,7 +4,7 @@ from flint import fmpq
 
 from ..errors import InputError
 
-_OTHER_SIDE = "A model that is the dual of the standard form, as an SDPA file is, is then"
+_OTHER_SIDE = "The problem in y, which is its dual and the form of an LMI model, is then"
 
 
 class PrimalInfeasible(InputError):
