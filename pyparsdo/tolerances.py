@@ -23,6 +23,8 @@ class Tolerances:
     """The largest error of a solution that double precision may go on from."""
     consistent: float = 1e-12
     """The largest residual, in double precision, of a degenerate structure that is taken to exist."""
+    noisiest: float = 3e-8
+    """The largest error of a singular point that is put down to the rounding of the data."""
     clear: float = 1e3
     """A quantity is nonzero if it exceeds its own error by this factor, and zero if it does not."""
     benign: float = 1e5

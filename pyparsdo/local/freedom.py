@@ -13,13 +13,17 @@ import numpy as np
 
 from ..arithmetic import (
     Array,
+    Real,
     congruence,
     definite_solver,
     inverse,
+    is_wide,
     like,
     matmul,
     mid,
     power,
+    roundoff,
+    size,
     spectrum,
     transpose,
 )
@@ -37,6 +41,7 @@ _FULL_STEP = 0.25
 """The Newton decrement below which a full step stays inside the cone and converges quadratically."""
 _CENTRED = 0.02
 """The Newton decrement at which a solution is central enough: it is the exact centre for nearby weights."""
+_LARGE = 100.0
 _CENTRING_STEPS = 200
 
 
@@ -89,20 +94,23 @@ class Side:
         return apply(self.inside, self._newton(apply(self.inside.T, gradient)))
 
     def to_centre(
-        self, inverses_at: Callable[[Array], Matrices], gradient: Callable[[Matrices], Array]
+        self, inverses_at: Callable[[Array], Matrices], gradient: Callable[[Matrices], Array], tolerance: Real
     ) -> Array:
         """Damped Newton's method on the barrier, which is self-concordant."""
         x = like(np.zeros(len(self.inside)), self.inside)
         if not self.inside.size:
             return x
-        H, solve = self._inverses, self._newton
+        H, solve, before = self._inverses, self._newton, math.inf
         for _ in range(_CENTRING_STEPS):
             slope = apply(self.inside.T, gradient(H))
             z = solve(slope)
-            decrement = float(power(mid(np.dot(z, slope)), 0.5))
-            if decrement < _CENTRED:
+            decrement = power(mid(np.dot(z, slope)), 0.5)
+            if decrement < tolerance or before / 2 < decrement < _CENTRED:
                 return x
-            x = like(x + apply(self.inside, z) * (1.0 if decrement < _FULL_STEP else 1 / (1 + decrement)), x)
+            before = decrement
+            x = like(
+                x + apply(self.inside, z) * (1.0 if decrement < _FULL_STEP else 1 / (1 + float(decrement))), x
+            )
             H = inverses_at(x)
             solve = definite_solver(matmul(self.metric(self.inside, H), self.inside))
         raise NumericalError("the centre of the optimal face was not found")
@@ -171,13 +179,18 @@ class Freedom:
         def weighted(H: Matrices) -> Matrices:
             return [h - np.eye(h.shape[-1]) * TRACE_WEIGHT for h in H]
 
+        # What is left of the gradient stays constant along a series, and takes over if the face blows up.
+        growing = is_wide(at.node.y) and not system.noise and size(at.node.y, *at.node.W) > _LARGE
+        tolerance = power(roundoff(at.node.y), 1 / 2) if growing else _CENTRED
         dy = self.dual.to_centre(
             lambda dy: [inverse(S - A) for S, A in zip(at.S_full, system.adjoint(dy), strict=True)],
             lambda H: -system.apply(weighted(H)),
+            tolerance,
         )
         w = self.primal.to_centre(
             lambda w: [inverse(W + D) for W, D in zip(at.W_full, coordinates.scatter(w), strict=True)],
             lambda H: coordinates.gather(weighted(H)),
+            tolerance,
         )
         return dy, w
 

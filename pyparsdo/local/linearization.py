@@ -34,6 +34,8 @@ from .freedom import Freedom
 Step = tuple[Matrices, Matrices, Array]
 """A change (dY, dW, dy)."""
 
+_REFINE = 1e4
+"""The condition number of `S_full` above which a solve in double precision is refined."""
 _SEPARATED = 1e-10
 """A Gram matrix whose nonzero eigenvalues exceed this has a null space that double precision can find."""
 
@@ -48,7 +50,8 @@ class Linearization:
     def __init__(self, system: System, node: Node) -> None:
         self.system, self.node, self.coordinates = system, node, node.structure.coordinates
         self.P = [matmul(Y, W) for Y, W in zip(node.Y, node.W, strict=True)]
-        self.S_full = filled_slack(system.slack(node.y, node.epsilon), node.Y)
+        self._S = system.slack(node.y, node.epsilon)
+        self.S_full = filled_slack(self._S, node.Y)
         self._S_roots = [_root(S) for S in self.S_full]
         self.H = [
             inverse(S) if R is None else R @ transpose(R)
@@ -76,6 +79,27 @@ class Linearization:
         If the solution is not unique and `steer` is set, the step is the shortest in the barrier's norm
         among those that change W by `on_T` on the subspace T.
         """
+        step = self._eliminate(r, R, on_T, steer)
+        if not self._loses_digits:
+            return step
+        dY, dW, dy = step
+        system, packed, left = self.system, [], []
+        parts = zip(
+            system.panels, self.node.Y, self.P, self._S, R, dY, dW, system.adjoint_packed(dy), strict=True
+        )
+        for panel, Y, P, S, wanted, turn, change, A in parts:
+            packed.append(panel.outer(np.array([2 * turn, Y @ change]), np.array([P, Y])))
+            left.append(wanted - S @ turn + panel.times(A[None], Y[None]))
+        more_Y, more_W, more_y = self._eliminate(r - system.apply_packed(packed), left, None, steer)
+        dY, dW = ([a + b for a, b in zip(*pair, strict=True)] for pair in ((dY, more_Y), (dW, more_W)))
+        return dY, dW, dy + more_y
+
+    @cached_property
+    def _loses_digits(self) -> bool:
+        """Eliminating dY divides by S, which costs digits near a crossing. One refinement regains them."""
+        return self.system.bits == DOUBLE and size(*self.H) * size(*self.S_full) > _REFINE
+
+    def _eliminate(self, r: Array, R: Matrices, on_T: Matrices | None, steer: bool) -> Step:
         system, Y, m = self.system, self.node.Y, self.system.m
         HR = [matmul(H, part) for H, part in zip(self.H, R, strict=True)]
         coupling = [p.outer(a[None], P[None]) for p, a, P in zip(system.panels, HR, self.P, strict=True)]

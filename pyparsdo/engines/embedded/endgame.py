@@ -86,19 +86,20 @@ class Endgame:
         node, unit, noise = series.node, abs(series.scale), series.at.system.noise
         order = series.order if thorough else TOL.probe_orders[0]
         monitors = [w for w in (*series.resolvents(order), Probe(series).up_to(order)) if w.size]
+        probe = monitors[-1]
         pole, others = _nearest(monitors, branches=series.reach(_PATH) if thorough and before else np.inf)
         valid = _valid(series)
         if pole is None or pole.t > _FAR * t_end:
-            return _plain_step(series, monitors[-1], valid, t_end, None)
+            return _plain_step(series, probe, valid, t_end, None)
         distance, error = mid(pole.t * unit), mid(pole.error * unit)
         sighting = Sighting(mid(node.epsilon + series.scale * pole.t), pole.root, error if thorough else None)
         fuzz = min(_SEPARATION, TOL.clear * noise * noise_gain(series.at))
         if not thorough or any(radius(uniformized(w, pole.t, pole.root), 1.0, fuzz) < _FAR for w in others):
-            return _plain_step(series, monitors[-1], valid, t_end, sighting)
+            return _plain_step(series, probe, valid, t_end, sighting)
         goal = arb(noise) if noise else arb(10) ** -(self.digits + 1)
         # With rounded data, an error that no longer falls is that of the data.
         at_floor = noise and (error <= goal or (before and before.error and error > before.error / 4))
-        blur = TOL.clear * noise * min(max(1.0, 1 / distance), 1 / _SEPARATION) if at_floor else goal
+        blur = _blur(series.at, distance) if at_floor else goal
         if error <= min(blur, _SEPARATION * distance) and (ending := _finish(series, pole, max(goal, blur))):
             return Decision(finish=ending)
         leave = 10 * max(power(error / distance, 1 / 2), power(series.tail(pole.t), 1 / 3))
@@ -110,7 +111,13 @@ class Endgame:
             if jump >= t_end:
                 return Decision(finish=Track("end", node, [series.piece(t_end)]))
             return Decision(jump, sighting=replace(sighting, near=True))
-        return _plain_step(series, monitors[-1], valid, t_end, replace(sighting, near=bool(noise)))
+        return _plain_step(series, probe, valid, t_end, replace(sighting, near=bool(noise)))
+
+
+def _blur(at: Linearization, distance: Real) -> Real:
+    """How far the rounding of the data can scatter a point that is seen from this distance."""
+    gain = max(at.condition, 1 / at.margin) * distance
+    return min(TOL.noisiest, TOL.clear * at.system.noise * max(1.0, gain))
 
 
 def _nearest(monitors: list[Array], *, branches: float) -> tuple[Pole | None, list[Array]]:

@@ -12,7 +12,7 @@ from ...arithmetic import DOUBLE, Array, exact, size, symmetric
 from ...errors import NumericalError
 from ...local.limits import limit_at, lost_rank
 from ...local.linearization import Linearization
-from ...local.newton import moved
+from ...local.newton import moved, residual, residual_size
 from ...local.poles import Pole, nearest_pole
 from ...local.positivity import Reach, definite_reach, definite_throughout
 from ...local.series import Probe, Series
@@ -34,8 +34,6 @@ _ROUGH = 1e-8
 """The relative error at which a point is handed to multiple precision, which will check it anyway."""
 _HAND_OVER = (1e-5, 1e-7)
 """The distance from a branch point at which multiple precision takes over a small and a large problem."""
-_NOISIEST = 3e-8
-"""The largest error that is put down to rounding without a closer look."""
 _AT_THE_END = 8
 """A point within this multiple of its own blur from the end is taken to be the end."""
 _NOISE_MARGIN = 30
@@ -87,7 +85,7 @@ def _look(series: Series, t_end: float) -> _Outlook:
     at, error = series.at, series.node.error
     tolerance = max(min(TOL.path, at.margin / TOL.clear**2), 10 * error)
     valid = min(series.reach(tolerance), _PAST_THE_END * t_end + _SHORTEST_STEP / abs(series.scale))
-    reach = _positive_reach(series, valid, 10 * (error + series.tail(valid)))
+    reach = _positive_reach(series, valid, 10 * (error + series.tail(valid) + _defect(series, valid)))
     if series.order == 1:
         return _Outlook(valid, reach, None, float("inf"))
     probe = Probe(series)
@@ -97,6 +95,15 @@ def _look(series: Series, t_end: float) -> _Outlook:
         if _WITHIN_RADIUS * rho > reach.safe:
             break
     return _Outlook(valid, reach, terms, rho)
+
+
+def _defect(series: Series, t: float) -> float:
+    """The residual at t, where a margin is so small that the series may be worse than its tail says."""
+    if series.at.margin > 1 / TOL.benign:
+        return 0.0
+    predicted = series.evaluate(t)
+    r, R, _ = residual(series.at.system, predicted)
+    return float(residual_size(predicted, (r, R, [])))
 
 
 def _positive_reach(series: Series, valid: float, fuzz: float) -> Reach:
@@ -148,17 +155,14 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end
         not reached
         and not checked_later
         and settled
-        and max(short.tail(pole.t), pole.error * unit) < _NOISIEST
+        and max(short.tail(pole.t), pole.error * unit) < TOL.noisiest
     ):
         reached = _within_noise(series, short, outlook, None if crossing else pole, pole.t, tolerance, blur)
     if reached:
         return _event(short, outlook, pole, pole.error * unit, crossing)
-    degraded = checked_later and settled and node.error > 10 * TOL.path
-    if (
-        affordable
-        and short.tail(pole.t) > tolerance
-        and (distance < _HAND_OVER[work(system, node) > TOL.small_work] or degraded)
-    ):
+    degraded = checked_later and settled and node.error > min(10 * TOL.path, series.at.margin * _ROUGH)
+    near = short.tail(pole.t) > tolerance and distance < _HAND_OVER[work(system, node) > TOL.small_work]
+    if affordable and (near or degraded):
         raise NumericalError("the solution is not analytic at a singular point ahead")
     return None
 
