@@ -23,6 +23,9 @@ Array = NDArray[Any]
 Real = Any
 """A float or an `arb`."""
 
+FAILURES = (ArithmeticError, np.linalg.LinAlgError)
+"""What a numerical step raises when it breaks down; `NumericalError` is among them."""
+
 DOUBLE = 53
 _RESOLVED = 1e-7
 """Eigenvalues above this fraction of the largest keep nine digits in double precision."""

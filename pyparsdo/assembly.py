@@ -11,7 +11,7 @@ from flint import fmpq
 
 from .algorithm.classification import classify, consistent, local_dimension
 from .algorithm.tiling import Edge, Job, Stretch, Tiling
-from .arithmetic import Array, log2
+from .arithmetic import FAILURES, Array, log2
 from .errors import NumericalError
 from .path import Frame, Path, Segment, Spot
 from .presolve import Presolved
@@ -188,6 +188,8 @@ class Assembly:
                 return local_dimension(self.job, tiling, self.presolved, edge, sides)
         except KeyboardInterrupt:
             self.interruption = "the run was interrupted"
+        except FAILURES:
+            self.job.note("The local dimension test broke down at a point; its ranks do not depend on that.")
         return None
 
     def _add_point(self, tiling: Tiling, edge: Edge, left: Stretch | None, right: Stretch | None) -> None:

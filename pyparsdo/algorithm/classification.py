@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arithmetic import DOUBLE, double, exact
+from ..arithmetic import DOUBLE, FAILURES, double, exact
 from ..engines.protocol import Limit
 from ..errors import NumericalError
 from ..node import Node
@@ -35,7 +35,7 @@ def find_face(system: System, edge: Edge) -> None:
             # The side that lost an eigenvalue is still unique, or the crossing would not be simple.
             grow_X = bool((edge.behind.structure.ranks(system)[0] == limit.rank_X).all())
             grow_S = not grow_X
-        with suppress(NumericalError):
+        with suppress(*FAILURES):
             edge.face = optimal_face(system, limit, grow_X=grow_X, grow_S=grow_S)
 
 
@@ -56,7 +56,7 @@ def stays_maximal(system: System, stretch: Stretch) -> bool:
         limit = Limit(
             exact(piece.centre), exact(0.0), node.X, node.y, rank_X, rank_S, accuracy, accuracy, DOUBLE
         )
-        with suppress(NumericalError):
+        with suppress(*FAILURES):
             face = optimal_face(system, limit)
             if (face.rank_X + face.rank_S).sum() > (rank_X + rank_S).sum():
                 return False

@@ -13,7 +13,19 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, Array, Real, mid, number, power, precision, roundoff, size, spectrum
+from ..arithmetic import (
+    DOUBLE,
+    FAILURES,
+    Array,
+    Real,
+    mid,
+    number,
+    power,
+    precision,
+    roundoff,
+    size,
+    spectrum,
+)
 from ..errors import NumericalError
 from ..interior_point import Iterate, central_path
 from ..local.limits import limit_at
@@ -62,7 +74,7 @@ def seed_at(
                 for node in _guesses(wide, place, earlier, iterate):
                     try:
                         return _in_lowest_precision(system, establish(wide, node))
-                    except NumericalError as error:
+                    except FAILURES as error:
                         failure = f"no optimal solution with clear ranks was found ({error})"
     raise NumericalError(failure)
 
@@ -199,6 +211,6 @@ def _check_consistent(system: System, at: Linearization) -> None:
 
 def _in_lowest_precision(system: System, at: Linearization) -> Linearization:
     if at.system.bits != DOUBLE and max(at.condition, 1 / at.margin) < TOL.benign:
-        with suppress(NumericalError):
+        with suppress(*FAILURES):
             return settle(system, narrowed(at.node))
     return at

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import exact
+from ..arithmetic import FAILURES, exact
 from ..engines.embedded import EmbeddedEngine
 from ..engines.protocol import Engine, Limit, Piece, Track, cluster_radius
-from ..errors import NumericalError
 from ..local.linearization import Linearization
 from ..node import Node
 from ..system import System
@@ -78,7 +77,7 @@ def _first_track(
     job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, end: fmpq
 ) -> tuple[Engine, Track]:
     if stretch.invariant and solvable(seed):
-        with suppress(NumericalError):
+        with suppress(*FAILURES):
             return job.engine, invariancy_end(seed, end)
     engine = _engine_for(job, seed.node)
     if isinstance(engine, EmbeddedEngine):

@@ -7,7 +7,7 @@ a new gap, so an interval is found however narrow it is.
 import time
 from dataclasses import replace
 
-from ..arithmetic import exact, precision
+from ..arithmetic import FAILURES, exact, precision
 from ..errors import NumericalError
 from ..local.linearization import Linearization
 from .classification import find_face, stays_maximal
@@ -30,7 +30,7 @@ def sweep(job: Job, tiling: Tiling) -> None:
         gap = gaps.pop()
         try:
             seed, invariant = _seed(job, tiling, gap)
-        except NumericalError as error:
+        except FAILURES as error:
             tiling.unresolved.append(replace(gap, reason=str(error)))
             continue
         stretch = _grow(job, tiling, gap, seed, invariant)
@@ -78,7 +78,7 @@ def _seed(job: Job, tiling: Tiling, gap: Gap) -> tuple[Linearization, bool]:
         raise NumericalError(f"the partition has more than {_MAX_STRETCHES} intervals")
     system, width = tiling.system, gap.hi.position - gap.lo.position
     seed = switch_branch(system, gap.lo, float(width)) or switch_branch(system, gap.hi, -float(width))
-    failure = NumericalError()
+    failure: Exception = NumericalError()
     for fraction in FRACTIONS[gap.failures :] + FRACTIONS[: gap.failures]:
         try:
             start, tiling.first_iterate = tiling.first_iterate, None
@@ -86,6 +86,6 @@ def _seed(job: Job, tiling: Tiling, gap: Gap) -> tuple[Linearization, bool]:
             seed = seed or seed_at(system, place, job.deadline, start, narrow=float(width) < _NARROW)
             with precision(seed.system.bits):
                 return seed, is_invariant(seed)
-        except NumericalError as error:
+        except FAILURES as error:
             seed, failure = None, error
     raise failure

@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arithmetic import transpose
-from ..errors import NumericalError
+from ..arithmetic import FAILURES, transpose
 from ..local.linearization import Linearization, filled_slack
 from ..node import Node, Structure, leading
 from ..system import System
@@ -42,7 +41,7 @@ def switch_branch(system: System, edge: Edge, width: float) -> Linearization | N
     node = Node(epsilon, Y, W, y, Structure(nullity, [0 * counts for counts in nullity]))
     first = min(_LONGEST, abs(width) / np.pi, float(behind.hi.position - behind.lo.position) / np.pi**2)
     for distance in (first * shrink for shrink in _SHRINK if first * shrink > _SHORTEST):
-        with suppress(NumericalError):
+        with suppress(*FAILURES):
             guess = replace(node, epsilon=epsilon - side * distance)
             return establish(system, _nudged(system, guess, distance) if by_X else guess)
     return None

@@ -84,7 +84,7 @@ def _first_root(M: Array, h: float, floor: float) -> float | None:
         if _definite(horner(M, t), floor):
             inside = t
         elif not _definite(horner(M, t), -floor):
-            return float(brentq(lambda s: _lowest(M, s), inside, t, xtol=floor * h / 100))
+            return float(brentq(lambda s: _lowest(M, s), inside, t, xtol=floor * h / 100, disp=False))
     return None
 
 

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from ...arithmetic import DOUBLE, exact, log2, precision
-from ...errors import NumericalError
+from ...arithmetic import DOUBLE, FAILURES, exact, log2, precision
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
 from ...node import Node
@@ -67,7 +66,7 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
     node, limit, cost = track.node, track.limit, work(system, track.node)
     as_it_is = replace(track, pieces=[])
     if limit and track.evidence == "simple":
-        with suppress(NumericalError):
+        with suppress(*FAILURES):
             return replace(as_it_is, limit=_sharpened_crossing(system, track, limit, digits))
     if cost > TOL.wide_work or (limit and system.noise):
         return as_it_is

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from flint import fmpq
 
-from ...arithmetic import DOUBLE, Array, Real, log2, mid, number, size
+from ...arithmetic import DOUBLE, FAILURES, Array, Real, log2, mid, number, size
 from ...errors import NumericalError
 from ...local.linearization import Linearization, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
@@ -86,7 +86,7 @@ def follow(
                 left = abs(mid(decision.sighting.epsilon - at.node.epsilon))
                 scale = mid(scale * min(1.0, left / abs(scale)))
         reason = f"the tracker used its {steps} steps"
-    except NumericalError as error:
+    except FAILURES as error:
         reason = f"{error} in {system.bits}-bit arithmetic"
     except KeyboardInterrupt:
         return progress.track(Track("interrupted", progress.node, reason="the run was interrupted"))
@@ -110,7 +110,7 @@ def _check_rank(series: Series, decision: Decision) -> None:
 
 def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Real]:
     """Correct the prediction at t, or failing that at a fraction of t."""
-    failure = NumericalError("the step size collapsed")
+    failure: Exception = NumericalError("the step size collapsed")
     cheap = system.bits == DOUBLE and work(system, series.node) <= TOL.small_work
     usable = TOL.accurate if cheap else TOL.usable
     for _ in range(_HALVINGS):
@@ -129,7 +129,7 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
             failure = NumericalError(ILL_CONDITIONED)
             if cheap and at.node.error < TOL.usable:
                 break
-        except NumericalError as error:
+        except FAILURES as error:
             failure = error
         t = mid(t / 2)
     raise failure
