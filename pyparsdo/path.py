@@ -96,6 +96,9 @@ class Path:
         """The derivative of the value from the left (-1) or from the right (+1)."""
         table = self._table
         index = table.locate(eps, side)
+        central = next(frame for frame in self.frames if not frame.tail)
+        if not any(direction.any() for direction in (central.b_bar, *central.C_bar)):
+            return np.where(table.resolved[index], self.lift.value_slope, np.nan)
         (t, v), (_, dv) = (table.evaluate(index, eps, derivative=flag) for flag in (False, True))
         # On a very short piece the change of the value is lost in its truncation error.
         for k in np.flatnonzero(

@@ -1,5 +1,7 @@
 """Laying out the work: the charts that cover the domain, in units that suit the solution."""
 
+from fractions import Fraction
+
 import numpy as np
 from flint import fmpq
 
@@ -13,7 +15,7 @@ from .charts import Chart, cover
 from .tiling import FRACTIONS, Edge, Tiling
 
 _ROUNDED_END = 2**43
-"""An end of the domain with a denominator beyond this is taken for a rounded number."""
+"""An end of the domain that is a double, with a denominator beyond this, is taken to be rounded."""
 _ROUGH = 1e-2
 """At this μ the central path shows the size of the solution, and not yet its ranks."""
 _OUTSIZE = 200.0
@@ -62,5 +64,7 @@ def _end_error(chart: Chart, t: fmpq, end: End) -> fmpq:
     """How far from an end of the domain, in t, a singular point may be and still be that end."""
     if end.position is None:
         return fmpq(0)
-    rounding = abs(end.position) / 2 ** (DOUBLE - 1) if end.position.q > _ROUNDED_END else 0
+    given = Fraction(int(end.position.p), int(end.position.q))
+    rounded = given.denominator > _ROUNDED_END and given in (Fraction(repr(float(given))), float(given))
+    rounding = abs(end.position) / 2 ** (DOUBLE - 1) if rounded else 0
     return (end.error + rounding) / chart.stretch(t)

@@ -180,7 +180,7 @@ class Freedom:
             return [h - np.eye(h.shape[-1]) * TRACE_WEIGHT for h in H]
 
         # What is left of the gradient stays constant along a series, and takes over if the face blows up.
-        growing = is_wide(at.node.y) and not system.noise and size(at.node.y, *at.node.W) > _LARGE
+        growing = is_wide(at.node.y) and size(at.node.y, *at.node.W) > _LARGE
         tolerance = power(roundoff(at.node.y), 1 / 2) if growing else _CENTRED
         dy = self.dual.to_centre(
             lambda dy: [inverse(S - A) for S, A in zip(at.S_full, system.adjoint(dy), strict=True)],

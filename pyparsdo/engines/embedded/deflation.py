@@ -36,6 +36,7 @@ from ..protocol import Limit, Piece
 _OFFSET = 1e-7
 """The distance from the point at which the Jacobian is factored; the elimination breaks down at it."""
 _CONTRACTION = 0.1
+_NOISE_MARGIN = 8
 _GUARD_BITS = 48
 
 
@@ -97,8 +98,9 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
             history.append(accuracy)
         if digits is None:
             # The last corrections are made of rounding errors, and so measure them.
-            accuracy = max(accuracy, 2.0**-DOUBLE * max(1.0, size(*node.W, node.y)))
-            error = 10 * max(changes[-2:]) + 2.0**-DOUBLE * (8 / abs(slope) + abs(node.epsilon))
+            unit = max(2.0**-DOUBLE, _NOISE_MARGIN * system.noise)
+            accuracy = max(accuracy, unit * max(1.0, size(*node.W, node.y)))
+            error = 10 * max(changes[-2:]) + unit * (8 / abs(slope) + abs(node.epsilon))
         elif not error <= goal:
             raise NumericalError("Newton's method does not converge on the deflated system")
         else:

@@ -107,6 +107,8 @@ def _starts(track: Track) -> Iterator[tuple[Node, list[Piece]]]:
 
 def _sharpened_crossing(system: System, track: Track, limit: Limit, digits: int) -> Limit:
     node, piece = track.node, track.pieces[-1]
+    if system.noise:
+        return sharpen_crossing(system, node, piece, limit, None)
     if work(system, node) > TOL.small_work:
         if log2(limit.error) > -digits * log2(10):
             limit = sharpen_crossing(system, node, piece, limit, None)
