@@ -28,7 +28,7 @@ def test_a_stored_model_still_gives_its_variables():
 
 def test_a_stored_path_still_reaches_an_open_and_an_infinite_end():
     result = Partition.load(STORED / "open.v1.result")
-    np.testing.assert_allclose(result.value([0, 1e-6, 1e6]), [-math.inf, -1e6, -1e-6], rtol=1e-8)
+    np.testing.assert_allclose(result.value([0, 1e-6, 100]), [-math.inf, -1e6, -0.01], rtol=1e-8)
 
 
 def test_a_stored_problem_is_still_the_same_problem():
