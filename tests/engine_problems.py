@@ -1,7 +1,7 @@
 """Small problems whose optimal solutions have closed forms, for the tests of the engines."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -81,6 +81,14 @@ def elliptope():
     A = [{(i, i): 1} for i in range(3)]
     C, C_bar = {(0, 1): -1, (0, 2): 1, (1, 2): -1}, {(0, 1): 2, (0, 2): -2}
     return Known(system_of((3,), A, [1, 1, 1], C, C_bar), solution)
+
+
+def rounded_elliptope():
+    """The elliptope with errors of the size of rounding in its objective, which undo the point at 1/2."""
+    known, error = elliptope(), fmpq(1, 2**54)
+    data = known.system.data
+    C = {key: value * (1 + (k + 1) * error / 2) for k, (key, value) in enumerate(data.C.items())}
+    return Known(System(replace(data, C=C, noise=2.0**-53)), known.solution)
 
 
 def box(C, C_bar, noise=0.0):

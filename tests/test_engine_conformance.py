@@ -177,6 +177,16 @@ def test_a_tangency_split_by_rounding_is_one_point_whose_error_covers_the_split(
     assert abs(track.limit.epsilon - THIRD) + fmpq(1, 10**8) <= track.limit.error <= fmpq(1, 10**5)
 
 
+@pytest.mark.parametrize(("start", "end"), [(0.0, 1), (1.0, 0)])
+def test_rounding_does_not_change_the_limit_at_a_singular_jacobian(engine, start, end):
+    known = problems.rounded_elliptope()
+    track = settle(engine, known, known.node(start, [2]), end)
+    assert track.outcome == "event"
+    assert abs(track.limit.epsilon - fmpq(1, 2)) <= track.limit.error <= fmpq(1, 10**5)
+    assert (list(track.limit.rank_X), list(track.limit.rank_S)) == ([2], [1])
+    assert_solution(known, 0.5, track.limit.X, track.limit.y, 1e-6)
+
+
 def test_a_branch_point_is_an_event(engine):
     known = problems.quartic()
     track = settle(engine, known, known.node(1.0, [1, 1]), -1)
@@ -201,8 +211,9 @@ def test_a_solution_that_blows_up_has_an_unbounded_limit(engine):
     track = settle(engine, known, known.node(1.0, [1]), 0, 16)
     assert (track.outcome, track.limit.bounded) == ("event", False)
     assert abs(track.limit.epsilon) <= track.limit.error <= fmpq(1, 10**16)
-    piece = next(piece for piece in track.pieces if piece.stop <= 1e-3)
-    assert_solution(known, 1e-3, *evaluate(piece, 1e-3), PIECE_ERROR)
+    for epsilon in (1e-3, 1e-9):
+        piece = next(piece for piece in track.pieces if piece.stop <= epsilon)
+        assert_solution(known, epsilon, *evaluate(piece, epsilon), PIECE_ERROR)
 
 
 def rough_end(known, node, point, rank_X, rank_S):

@@ -47,14 +47,15 @@ watcher(poll::Integer) = () -> ccall(Ptr{Cvoid}(UInt(poll)), Cint, ()) != 0
 
 """
 The outcome, the reason, the node, the pieces and the limit. Each piece is its start, stop,
-centre, scale and number of coefficients, and then these, lowest first. The limit is empty, or
-four lines: bits, bounded and certified; error, accuracy and residual; the ranks of X and then
-of S; and the point.
+centre, scale, root, two poles and number of coefficients, and then these, lowest first. The
+limit is empty, or four lines: bits, bounded and certified; error, accuracy and residual; the
+ranks of X and then of S; and the point.
 """
 function exported(P::Problem, result::Track)
     pieces = Float64[]
     for p in result.pieces
-        push!(pieces, p.start, p.stop, p.centre, p.scale, size(p.coefficients, 2))
+        push!(pieces, p.start, p.stop, p.centre, p.scale, p.root, p.pole_x, p.pole_y)
+        push!(pieces, size(p.coefficients, 2))
         append!(pieces, p.coefficients)
     end
     limit, lines = result.limit, Vector[]

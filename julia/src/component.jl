@@ -63,9 +63,9 @@ function sliced_point(R::Reduced, tangents::Matrix{Float64}, k::Int, rng, settin
             end
             return u
         end
-        inner = follow(0.5, 2settings.slice_range)
+        inner = follow(0.5, 3settings.slice_range)
         inner === nothing && continue
-        norm(inner) <= settings.slice_slope * radius / 4^settings.slice_range || continue
+        norm(inner) <= settings.slice_slope * norm(first_point) / 8^settings.slice_range || continue
         outer = follow(2.0, settings.slice_range)
         outer === nothing || return outer
     end
@@ -106,12 +106,15 @@ function witnessed(R::Reduced, rng, settings::Settings)
     generator, compile = copy(Random.default_rng()), HC.COMPILE_DEFAULT[]
     try
         HC.set_default_compile(:none)
-        decomposition = HC.nid(system; seed = settings.seed, warning = false, quiet...)
+        limits = (seed = settings.seed, max_iters = settings.monodromy_loops, warning = false)
+        decomposition = HC.nid(system; limits..., quiet...)
         decomposition === nothing && return 0, nothing
         sets = HC.witness_sets(decomposition)
         for dimension in sort!(filter(>(0), collect(keys(sets))); rev = true), W in sets[dimension]
             HC.membership(complex(shift), W; quiet...) || continue
-            u = solve_slice(R, first(HC.solutions(W)) - shift, Matrix(1.0I, n, n), settings)
+            # `nid` also accepts what misses being a component by 1e-10, which no slice meets.
+            within = nullspace(randn(rng, ComplexF64, dimension, n))
+            u = solve_slice(R, first(HC.solutions(W)) - shift, within, settings)
             u === nothing || return dimension, u
         end
         return 0, nothing

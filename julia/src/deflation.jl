@@ -64,11 +64,11 @@ function newton(F::Quadratic{BigFloat}, z, E::Elimination, radius, tolerance, de
 end
 
 """
-    isosingular(F, z, accuracy, tolerance, settings; on_branch) -> Root or nothing
+    isosingular(F, z, accuracy, tolerance, settings; on_branch, max_unknowns) -> Root or nothing
 
 Refine `z`, which is within `accuracy` of a zero of `F`, deflating until Newton's method
 converges quadratically and leaves residuals within `tolerance`. `nothing` means that there is
-no such zero with the ranks seen at `z`, or that its system would exceed `max_deflated`.
+no such zero with the ranks seen at `z`, or that its system would exceed `max_unknowns`.
 
 The zero may lie in a set of positive dimension. With `on_branch` it is instead a singular
 point of a curve of regular solutions in the last unknown, ε. Its isosingular set is then the
@@ -81,10 +81,11 @@ function isosingular(
     tolerance,
     settings::Settings;
     on_branch::Bool,
+    max_unknowns = settings.max_deflated,
     interrupted = () -> false,
 )
     rng, count, deflations = MersenneTwister(settings.seed), length(z), 0
-    while length(z) <= settings.max_deflated && !interrupted()
+    while length(z) <= max_unknowns && !interrupted()
         wide = rounded(BigFloat, F)
         J, threshold = jacobian(wide, z), negligible(accuracy) * cbrt(magnitude(z))
         E = eliminate(J, threshold)

@@ -10,7 +10,7 @@ is_visible(step, epsilon) = step > 4eps() * max(abs(epsilon), 1)
 "The fraction of the distance to the singular point that the next step leaves."
 function remainder(path::Path, e::Expansion)
     # Rounded data are judged from a set distance, which a long step would overshoot.
-    closest = path.problem.noise > 0 ? cbrt(path.settings.closest) : path.settings.closest
+    closest = path.problem.noise > 0 ? path.settings.safe_step : path.settings.closest
     # Three points at a distance w from one another show as a spread of (w / distance)³.
     return max(2 * cbrt(e.spread), closest)
 end
@@ -53,6 +53,13 @@ function advance!(path::Path, e::Expansion)
     return nothing
 end
 
+"Cover the rest of the way by the parabola that leaves `e` along its tangent and ends at `to`."
+function cover_arrival!(path::Path, e::Expansion, to)
+    tangent = ahead(path, e.z[end], to[end]) * e.series[2]
+    coefficients = hcat(e.z, tangent, to - e.z - tangent)[1:(end - 1), :]
+    return cover!(path, to[end], path.covered, Float64(to[end]) - path.covered, coefficients)
+end
+
 "The limit as far as the expansion `e` shows it, without deflation."
 function extrapolated(path::Path, e::Expansion)
     P, settings = path.problem, path.settings
@@ -92,8 +99,21 @@ end
 function deflated(path::Path, e::Expansion, digits)
     P, settings = path.problem, path.settings
     accuracy = gap(e, settings)
+    if P.noise > 0
+        # There is no going nearer for clearer ranks, so the estimate must be sharp instead.
+        bend = e.distance * (e.distance * largest(e.series[3]) + e.spread * largest(e.series[2]))
+        accuracy = settings.winding * (bend + P.noise * e.amplification)
+        accuracy <= settings.handover || return nothing
+    end
     # A multiple root that is missed leaves the square of the accuracy, which must not pass.
     checked = max(checked_digits(digits, settings), ceil(Int, -3 * log10(accuracy)))
+    # Each deflation may triple the system. Rounded data have no other way to their structure.
+    once = 3 * length(e.z)
+    affordable = max(
+        settings.cheap_deflated,
+        once,
+        P.noise > 0 ? min(3once, settings.max_deflated) : 0,
+    )
     return setprecision(BigFloat, checking_bits(checked, settings)) do
         tolerance = residual_tolerance(P, checked, settings)
         z = widened(e.z + e.distance * e.series[2])
@@ -104,6 +124,7 @@ function deflated(path::Path, e::Expansion, digits)
             tolerance,
             settings;
             on_branch = true,
+            max_unknowns = affordable,
             interrupted = path.interrupted,
         )
         root === nothing && return nothing
@@ -130,14 +151,17 @@ function settled(path::Path, e::Expansion, digits)
     return e.distance <= enough ? extrapolated(path, e) : nothing
 end
 
-"Whether the path is within `goal` of the singular point that it aims at."
-function is_near(path::Path, e::Expansion, goal)
+"""
+Whether the path is within `goal` of the singular point that it aims at. For the `first` look at
+rounded data, it is also near once the noise moves the solution as much as extrapolation errs:
+any nearer, the branch turns away from the degenerate one that the data stand for.
+"""
+function is_near(path::Path, e::Expansion, goal, first::Bool)
     is_aimed(e) || return false
     settings = path.settings
     blows_up(e, settings) && return e.distance <= goal
-    # At a point of high multiplicity, noise takes over while the point is still far away.
-    noisy = e.amplification * path.problem.noise * settings.noise_factor >= settings.agreement
-    return gap(e, settings) <= goal * magnitude(e.z) || (noisy && e.distance <= settings.handover)
+    noisy = path.problem.noise * e.amplification >= e.distance^2 && e.distance <= settings.resume
+    return gap(e, settings) <= goal * magnitude(e.z) || (first && noisy)
 end
 
 """
@@ -160,19 +184,24 @@ function endgame!(path::Path, digits, suspect)
     arrived = exact(path.node[end]) == path.stop
     # Noise splits a double point by its square root; from further away the two look like one.
     first_goal = BigFloat(max(digits === nothing ? settings.rough : settings.near, cbrt(noise)))
-    goal = first_goal
+    goal, anchor = first_goal, e
     while !arrived
         track_so_far = halted(path)
         track_so_far === nothing || return track_so_far
         bits = working_bits(e, settings)
         is_aimed(e) || (goal = first_goal)
-        if is_near(path, e, goal)
+        e.distance >= settings.pole_distance && (anchor = e)
+        if is_near(path, e, goal, goal == first_goal)
             limit = setprecision(BigFloat, bits) do
                 return digits === nothing ? extrapolated(path, e) : settled(path, e, digits)
             end
             limit === nothing || (limit = within_path(path, limit, digits))
             if limit !== nothing
-                limit.bounded && cover_segment!(path, e.z, point(path.problem, limit))
+                if limit.bounded
+                    cover_arrival!(path, e, point(path.problem, limit))
+                elseif anchor !== e
+                    cover_pole!(path, anchor, e, limit.epsilon)
+                end
                 return finish(path, :event; limit = limit)
             end
             goal = min(goal, gap(e, settings))^1.5

@@ -124,6 +124,7 @@ function maximize!(path::Path, face::Face, goal, digits)
     # The trace keeps the path bounded where the face is not.
     weight = magnitude(tr.(face.blocks))
     u, mu = zero(gain), BigFloat(1)
+    best, accuracy = face.z, BigFloat(Inf)
     while true
         track_so_far = halted(path)
         track_so_far === nothing || return track_so_far
@@ -131,6 +132,10 @@ function maximize!(path::Path, face::Face, goal, digits)
         centred === nothing && return stalled(path, "the barrier method does not converge")
         u, velocity = centred
         z, drift = face.z + face.directions * u, face.directions * velocity
+        # Noise tilts a flat optimal set, and the path slides down it as μ nears the noise.
+        if mu^2 <= goal && settings.winding * largest(drift) < accuracy
+            best, accuracy = z - drift, settings.winding * largest(drift)
+        end
         if ahead(path, BigFloat(path.stop), z[end]) > max(BigFloat(10)^-digits, goal)
             share = (path.stop - face.z[end]) / (z[end] - face.z[end])
             last_point = face.z + share * (z - face.z)
@@ -141,13 +146,15 @@ function maximize!(path::Path, face::Face, goal, digits)
             matrices = matrices_at(face, u)
             duality_gap = mu * (sum(M -> size(M, 1), matrices) + sum(tr, matrices) / weight)
             error = max(2duality_gap, 2goal, 2 * ahead(path, BigFloat(path.stop), z[end]))
-            accuracy = max(settings.winding * largest(drift), goal)
-            if accuracy >= magnitude(z)
+            if settings.winding * largest(drift) >= magnitude(z)
                 limit = limit_at(P, z, error, goal; bounded = false)
-                return finish(path, :event; limit = amended(limit; accuracy = accuracy))
+                return finish(path, :event; limit = amended(limit; accuracy = largest(drift)))
             end
-            cover_segment!(path, face.z, z - drift)
-            return finish(path, :event; limit = limit_at(P, z - drift, error, accuracy))
+            epsilon = z[end] - drift[end]
+            accuracy = max(accuracy, goal, abs(epsilon - best[end]))
+            limit = limit_at(P, [best[1:(end - 1)]; epsilon], error, accuracy)
+            cover_segment!(path, face.z, point(P, limit))
+            return finish(path, :event; limit = limit)
         end
         next = max(mu * settings.barrier_ratio, goal)
         step = (next / mu - 1) * velocity

@@ -1,6 +1,7 @@
 """
 The optimal solution between `start` and `stop`: column k + 1 of `coefficients` multiplies
-((ε - centre) / scale)ᵏ in (x, y).
+tᵏ in (x, y), with t = (ε - centre) / scale. A piece that ends in a pole has its centre there;
+t is then the `root`-th root of that ratio, and x and y are divided by t^`pole_x` and t^`pole_y`.
 """
 struct Piece
     start::Float64
@@ -8,6 +9,9 @@ struct Piece
     centre::Float64
     scale::Float64
     coefficients::Matrix{Float64}
+    root::Int
+    pole_x::Int
+    pole_y::Int
 end
 
 """
@@ -102,7 +106,8 @@ function solution_at(P::Problem, tracked::Track, epsilon::Real)
     k = findfirst(covers, tracked.pieces)
     k === nothing && throw(DomainError(epsilon, "the track does not reach this point"))
     piece = tracked.pieces[k]
-    t = (Float64(epsilon) - piece.centre) / piece.scale
+    t = ((Float64(epsilon) - piece.centre) / piece.scale)^(1 / piece.root)
+    divisors = t.^[fill(piece.pole_x, packed_length(P)); fill(piece.pole_y, P.m)]
     powers = [t^p for p in 0:(size(piece.coefficients, 2) - 1)]
-    return Solution(P, [piece.coefficients * powers; Float64(epsilon)])
+    return Solution(P, [piece.coefficients * powers ./ divisors; Float64(epsilon)])
 end

@@ -21,6 +21,8 @@ tolerances on a solution are relative to the larger of 1 and its largest entry.
 - `closest = 1e-3`: one step leaves at least this fraction of the distance.
 - `safe_step = 1/3`: the fraction of the radius of convergence taken when not aiming.
 - `resume = 2^-7`: double precision resumes when that radius is back at this size.
+- `pole_distance = 1e-8`: the distance from a pole at which the last piece starts.
+- `pole_terms = 13`: the terms of that piece.
 - `clearance = 64`: the doubles that must lie between the start and any singular point.
 - `winding = 8`: the largest winding number that error estimates allow for.
 - `guard_bits = 256`: the bits kept beyond those that the conditioning consumes.
@@ -34,18 +36,21 @@ tolerances on a solution are relative to the larger of 1 and its largest entry.
 - `guard_digits = 40`: see above; the arithmetic carries as many again.
 - `noise_factor = 256`: a residual within this multiple of the data's noise counts as zero.
 - `max_deflated = 600`: the most unknowns of a deflated system.
+- `cheap_deflated = 150`: on a branch, the most unknowns after more than one deflation (two for
+  rounded data). Beyond that, the approach reaches the digits sooner by itself.
 - `barrier_ratio = 0.05`: the reduction of μ per step of the barrier method.
 - `max_certified = 150`: the most unknowns of a system given to `certify`.
 
 # Components
 - `max_witness = 6`: the most unknowns, after the linear equations, of a system given to `nid`.
+- `monodromy_loops = 20`: the rounds of monodromy after which `nid` gives up on a witness set.
 - `slice_radius = 0.01`: the distance from the point at which a slice is first solved.
 - `slice_range = 5`: that solution is followed out by this many doublings of the distance, and
-  in by twice as many halvings.
+  in by three times as many halvings.
 - `slice_starts = 24`: the random starts for one slice.
 - `slice_steps = 80`: the Gauss-Newton iterations from one start.
-- `slice_slope = 200`: a solution further from the point than this multiple of its slice's
-  distance lies on another component.
+- `slice_slope = 16`: a solution that lags behind the approaching slices by this factor lies on
+  a component that misses the point.
 - `on_variety = 1e-13`: the residual of a point of the solution set in double precision.
 - `seed = 0x5d0`: the seed of every random choice.
 """
@@ -63,6 +68,8 @@ Base.@kwdef struct Settings
     closest::Float64 = 1.0e-3
     safe_step::Float64 = 1 / 3
     resume::Float64 = 2.0^-7
+    pole_distance::Float64 = 1.0e-8
+    pole_terms::Int = 13
     clearance::Int = 64
     winding::Int = 8
     guard_bits::Int = 256
@@ -73,14 +80,16 @@ Base.@kwdef struct Settings
     guard_digits::Int = 40
     noise_factor::Float64 = 256.0
     max_deflated::Int = 600
+    cheap_deflated::Int = 150
     barrier_ratio::Float64 = 0.05
     max_certified::Int = 150
     max_witness::Int = 6
+    monodromy_loops::Int = 20
     slice_radius::Float64 = 0.01
     slice_range::Int = 5
     slice_starts::Int = 24
     slice_steps::Int = 80
-    slice_slope::Float64 = 200.0
+    slice_slope::Float64 = 16.0
     on_variety::Float64 = 1.0e-13
     seed::UInt32 = 0x05d0
 end

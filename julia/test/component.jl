@@ -12,6 +12,13 @@
         @test abs(imag(a)) > 1.0e-4
         @test component(P, transition.limit; settings = settings).dimension == 0
     end
+    @testset "a cost that is larger by 1e-11 adds no dimension" begin
+        C, C_bar = Diagonal([0, 0, 1 // 10^11]), Diagonal([1, 0, 0])
+        Q = Problem([Matrix(1I, 3, 3)], [1], C, C_bar; blocks = [-3])
+        tie = settle(Q, Solution(Q, -1, Diagonal([1, 0, 0]), [-1]), 1)
+        @test is_event_at(tie, 0)
+        @test component(Q, tie.limit).dimension == 1
+    end
     @testset "Algorithm 4" begin
         @test classify(P, singular) == :singular
         @test classify(P, transition) == :transition

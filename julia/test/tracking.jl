@@ -24,10 +24,25 @@
         result = settle(Q, other(-0.5), 1)
         @test is_event_at(result, 1 // 3) && result.limit.enclosure === nothing
     end
+    @testset "the approach alone gives the digits where deflation is too large" begin
+        Q, other = box([0 -1 // 3; -1 // 3 1], [0 1; 1 0])
+        rough, settings = track(Q, other(-0.5), 1), Settings(cheap_deflated = 0)
+        result = sharpen(Q, rough, 1; digits = 50, settings = settings)
+        @test is_event_at(result, 1 // 3) && result.limit.deflations == 0
+    end
     @testset "√2 to 1000 digits" begin
         Q, other = box([2 0; 0 1], [0 1; 1 0])
         limit = settle(Q, other(2.0), 0; digits = 1000).limit
         @test abs(ParSDO.exact(limit.epsilon)^2 - 2) < 1 // big(10)^1000
+    end
+    @testset "a pole with a branch point: X[1, 2] = -√ε and y[2] = -1 / √ε" begin
+        A, b_bar = [[1 0; 0 0], [0 0; 0 1]], [0, 1]
+        Q = Problem(A, [1, 0], [0 1; 1 0], zeros(Int, 2, 2); b_bar = b_bar)
+        result = settle(Q, Solution(Q, 1, [1 -1; -1 1], [-1, -1]), 0; digits = 16)
+        @test !result.limit.bounded && abs(result.limit.epsilon) <= result.limit.error <= 1.0e-16
+        for epsilon in 10.0.^(-14:2:0)
+            @test solution_at(Q, result, epsilon).y[2] ≈ -1 / sqrt(epsilon) rtol = 1.0e-12
+        end
     end
     @testset "a crossing avoided by 1e-30 is passed, unless that is noise" begin
         Q, other = crossing(1 // big(10)^30)

@@ -11,7 +11,7 @@ from ..node import Node, Structure, factored
 from ..system import Matrices, System
 from .protocol import Limit, Piece
 
-_PIECE_HEADER = 5
+_PIECE_HEADER = 8
 
 
 def problem_text(data: Data) -> str:
@@ -58,10 +58,10 @@ def read_pieces(system: System, flat: Array) -> list[Piece]:
     pieces, length = [], unknowns(system)
     identity = [panel[None] for panel in system.identity()]
     while len(flat):
-        start, stop, centre, scale, count = flat[:_PIECE_HEADER].tolist()
+        start, stop, centre, scale, *exponents, count = flat[:_PIECE_HEADER].tolist()
         coefficients, flat = np.split(flat[_PIECE_HEADER:], [int(count) * length])
         W, y = unpack(system, coefficients.reshape(-1, length))
-        pieces.append(Piece(start, stop, centre, scale, identity, W, y))
+        pieces.append(Piece(start, stop, centre, scale, identity, W, y, *map(int, exponents)))
     return pieces
 
 
