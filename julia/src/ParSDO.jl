@@ -11,6 +11,7 @@ module ParSDO
 
 import HomotopyContinuation
 using LinearAlgebra
+import PrecompileTools
 using Random: Random, MersenneTwister
 
 const HC = HomotopyContinuation
@@ -34,5 +35,6 @@ include("certificate.jl")
 include("tracking.jl")
 include("component.jl")
 include("bridge.jl")
+include("precompile.jl")
 
 end

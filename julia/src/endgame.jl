@@ -91,7 +91,8 @@ signature(path::Path) = primal(path.problem, path.node) .- slack(path.problem, p
 "The half-width of the stretch on which J is singular to within the noise of the data."
 function noise_error(path::Path, e::Expansion)
     noise = path.settings.noise_factor * path.problem.noise
-    blows_up(e, path.settings) && return BigFloat(noise)
+    # A set that recedes along an asymptote has its boundary moved by the root of the noise.
+    blows_up(e, path.settings) && return BigFloat(sqrt(noise))
     return max(e.distance * (noise * e.amplification)^(1 / e.multiplicity), noise)
 end
 

@@ -110,7 +110,8 @@ function march!(path::Path)
         remaining = ahead(path, here, stop)
         # Doubles cannot tell the two ends of so short a stretch from a singular point.
         is_visible(remaining * settings.closest, here) || return nothing
-        target = remaining <= step ? stop : here + path.direction * step
+        # A slightly longer step leaves no sliver before the end.
+        target = remaining <= 1.25 * step ? stop : here + path.direction * step
         if try_step!(path, F, target)
             target == stop && return finish(path, :end)
             step, growth = step * growth, 2.0
