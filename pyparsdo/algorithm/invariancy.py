@@ -77,12 +77,16 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
         return bool(rate <= TOL.clear * fuzz)
     tangent = Series(at, 1, 1).coefficient(1)
     slopes = np.concatenate([np.linalg.eigvalsh(double(M)).ravel() for M in _on_margins(at, tangent, 1.0)])
-    middle = (1 / max(1.0, -slopes.min()) - 1 / max(1.0, slopes.max())) / 2
+    ahead, behind = 1 / max(1.0, -slopes.min()), 1 / max(1.0, slopes.max())
+    middle = (ahead - behind) / 2
     try:
         inner = settle(at.system, moved(node, tangent, middle, middle))
     except NumericalError:
         return False
-    return is_invariant(inner) if inner.margin > 2 * at.margin else bool(rate * at.margin < _TURNING)
+    if inner.margin > 2 * at.margin:
+        return is_invariant(inner)
+    # All the turning across the interval must be within the uncertainty of the subspace itself.
+    return bool(size(*tangent[0]) * (ahead + behind) <= TOL.clear * fuzz * gain)
 
 
 def solvable(at: Linearization) -> bool:

@@ -64,6 +64,8 @@ class Linearization:
         saddle = zeros((m + G.shape[1],) * 2, G)
         saddle[:m, :m], saddle[:m, m:], saddle[m:, :m] = system.schur(self.H, X) * 2, G, G.T
         self.freedom: Freedom | None = None
+        self.correction: Real = 0.0
+        """How far Newton's method had to move the prediction that led to this node."""
         if node.structure.unique:
             self.saddle = solver(saddle)
             return

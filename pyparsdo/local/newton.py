@@ -90,9 +90,11 @@ def correct(system: System, node: Node) -> Linearization:
     The result's `node.error` says how far it got; it is for the caller to judge that, and the margin.
     """
     node, before, unit = normalized(node), np.inf, roundoff(node.y)
+    correction = 0.0
     for count in range(_FACTORIZATIONS):
         at = Linearization(system, node)
         node, first = _iterate(system, at, node)
+        at.correction = correction = max(first, correction)
         if not first < _LOST:
             break
         if first <= max(_FRESH * unit, 4 * node.error if first > before / 2 or first < unit**0.7 else 0):
@@ -149,7 +151,9 @@ def settle(system: System, node: Node) -> Linearization:
     dy, w = at.freedom.to_centre()
     if not size(dy, w) > 0:
         return at
+    correction = at.correction
     at = correct(system, moved(at.node, ([Y * 0 for Y in at.node.Y], at.coordinates.scatter(w), dy)))
+    at.correction = correction
     if not at.margin > 0:
         raise NumericalError("the solution has left the cone")
     return at

@@ -20,6 +20,8 @@ from ..protocol import Piece, Track
 ILL_CONDITIONED = "the solution is too ill-conditioned"
 _FIRST_SCALE = 0.1
 _HALVINGS = 8
+_PREDICTION = 100
+"""The error of a stored piece at its far end, as a multiple of the error allowed in a node."""
 _NEGLIGIBLE = 1e-9
 """A series whose last terms stay below this fraction of its first has no pole within the step."""
 
@@ -124,7 +126,9 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
             at = settle(system, predicted)
             if system.bits != DOUBLE and system.noise * TOL.clear > min(at.margin, TOL.clear / at.condition):
                 raise NumericalError("the rounding of the data hides the structure")
-            if at.node.error <= min(usable, at.margin / TOL.clear):
+            # Rounding in the series can exceed its tail; then the corrector has much to do.
+            faithful = system.bits != DOUBLE or at.correction <= _PREDICTION * usable
+            if faithful and at.node.error <= min(usable, at.margin / TOL.clear):
                 return at, t
             failure = NumericalError(ILL_CONDITIONED)
             if cheap and at.node.error < TOL.usable:
