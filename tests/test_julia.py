@@ -31,7 +31,7 @@ def test_the_tests_of_the_julia_package_pass(engine):
 
     # In this process they reuse what has been compiled. A failing test set throws.
     run = juliacall.newmodule("ParSDOTests").seval(
-        "path -> (Base.eval(@__MODULE__, :(module Suite; include($path); end)); nothing)"
+        "path -> try Base.eval(@__MODULE__, :(module Suite; include($path); end)) finally flush(stdout) end"
     )
     run(str(julia_project() / "test" / "runtests.jl"))
 

@@ -2,16 +2,14 @@
 
 import json
 import os
-import signal
 import subprocess
 import sys
 import tomllib
-from ctypes import CFUNCTYPE, c_int
 from pathlib import Path
 
 import pytest
 
-from pyparsdo.engines.julia_runtime import julia_project, polling
+from pyparsdo.engines.julia_runtime import julia_project
 
 START = """
 from pyparsdo.engines.julia import JuliaEngine
@@ -123,14 +121,20 @@ def test_juliapkg_json_points_to_the_julia_package():
     assert requirements["julia"] == project["compat"]["julia"]
 
 
-def test_the_poll_reports_ctrl_c_and_the_exception_comes_afterwards():
-    before, answers = signal.signal(signal.SIGINT, signal.default_int_handler), []
-    try:
-        with pytest.raises(KeyboardInterrupt), polling(float("inf")) as address:
-            poll = CFUNCTYPE(c_int)(address)
-            answers.append(poll())
-            signal.raise_signal(signal.SIGINT)
-            answers.append(poll())
-    finally:
-        signal.signal(signal.SIGINT, before)
-    assert answers == [0, 1]
+def test_the_poll_reports_ctrl_c_and_the_exception_comes_afterwards(python):
+    code = """
+import ctypes, math, signal
+from pyparsdo.engines.julia_runtime import polling
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if hasattr(signal, "pthread_sigmask"):  # A parent in which Julia handles signals has blocked this one.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+try:
+    with polling(math.inf) as address:
+        poll = ctypes.CFUNCTYPE(ctypes.c_int)(address)
+        print(poll())
+        signal.raise_signal(signal.SIGINT)
+        print(poll())
+except KeyboardInterrupt:
+    print("raised")
+"""
+    assert python(code).split() == ["0", "1", "raised"]

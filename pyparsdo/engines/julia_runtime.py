@@ -92,7 +92,11 @@ class Runtime:
         try:
             return getattr(self._bridge, function)(*arguments)
         except Exception as error:
-            raise EngineError(f"Julia failed in {function}: {first_line(error)}") from error
+            message = first_line(error)
+            # This is how Ctrl-C arrives if the user has let Julia handle signals.
+            if "InterruptException" in message:
+                raise KeyboardInterrupt from error
+            raise EngineError(f"Julia failed in {function}: {message}") from error
 
     def versions(self) -> str:
         """The versions of Julia and of the packages that are loaded."""
