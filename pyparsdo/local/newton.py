@@ -97,7 +97,11 @@ def correct(system: System, node: Node) -> Linearization:
         at.correction = correction = max(first, correction)
         if not first < _LOST:
             break
-        if first <= max(_FRESH * unit, 4 * node.error if first > before / 2 or first < unit**0.7 else 0):
+        stagnant, tiny = first > before / 2, first < unit**0.7
+        if stagnant and tiny:
+            # A step that turns T has a rounding error of its own, which the residual does not show.
+            node = replace(node, error=max(node.error, first))
+        if first <= max(_FRESH * unit, 4 * node.error if stagnant or tiny else 0):
             at.node = node
             return at
         if first > before and count > _GRACE:
