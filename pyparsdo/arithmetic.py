@@ -261,6 +261,8 @@ def spectrum(a: Array) -> tuple[Array, Array]:
 
 def _graded_spectrum(a: Array) -> tuple[Array, Array]:
     """Take the large eigenvalues from double precision, and recurse on the Schur complement."""
+    # A complement may be rounding error alone. Only if it is symmetric must it have a large eigenvalue.
+    a = like(symmetric(a), a)
     scale = size(a)
     if len(a) <= 1 or not scale > 0:
         return like(a.diagonal(), a), like(np.eye(len(a)), a)

@@ -45,6 +45,15 @@ def test_a_null_vector_is_exact_to_the_working_precision():
         assert ar.size(ar.matmul(M, ar.spectrum(M)[1][:, :1])) < 1e-110
 
 
+@pytest.mark.parametrize("rest", [[[0, 1e-100], [0, 0]], [[0, -1e-100], [1e-100, 0]]])
+def test_a_null_space_may_hold_rounding_errors_that_are_not_symmetric(rest):
+    M = np.diag([1.0, 0, 0])
+    M[1:, 1:] = rest
+    with ar.precision(BITS):
+        found = ar.spectrum(ar.cast(M, BITS))[0]
+    np.testing.assert_allclose(ar.double(found), [0, 0, 1], rtol=0, atol=1e-100)
+
+
 @pytest.mark.parametrize("bits", [ar.DOUBLE, BITS])
 def test_singular_and_indefinite_matrices_are_refused(bits):
     with ar.precision(bits):
