@@ -78,8 +78,9 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
             result = follow(system.at(bits), start.at(bits), end, policy, TOL.max_wide_steps, deadline)
         return replace(result, pieces=[*pieces, *result.pieces])
 
-    bits = bits_for(digits)
-    for start, pieces in _starts(track):
+    # The last piece magnifies its node's error towards the point, so a small problem keeps less of it.
+    blurred, bits = node.error > TOL.path and cost <= TOL.small_work, bits_for(digits)
+    for start, pieces in _starts(track, _HEAD_STARTS[1:] if blurred else _HEAD_STARTS):
         result = close_in(start, pieces, bits)
         if (
             result.outcome != "stalled"
@@ -94,11 +95,11 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
     return replace(result, node=narrowed(result.node))
 
 
-def _starts(track: Track) -> Iterator[tuple[Node, list[Piece]]]:
+def _starts(track: Track, distances: tuple[float, ...]) -> Iterator[tuple[Node, list[Piece]]]:
     """Where the endgame may start, nearest to the point first, with the pieces that lead there."""
     if track.limit:
         piece = track.pieces[-1]
-        for distance in (max(d, cluster_radius(track)) for d in _HEAD_STARTS):
+        for distance in (max(d, cluster_radius(track)) for d in distances):
             if distance < abs(piece.scale) / 2:
                 near = node_on(piece, track.node, piece.stop - math.copysign(distance, piece.scale))
                 yield near, [replace(piece, stop=near.epsilon)]
