@@ -19,6 +19,7 @@ from ..arithmetic import (
     double,
     exact,
     matmul,
+    mid,
     power,
     precision,
     roundoff,
@@ -28,7 +29,7 @@ from ..engines.protocol import Piece, Track
 from ..errors import NumericalError
 from ..local.limits import full_matrices, limit_at, lost_rank
 from ..local.linearization import Linearization, Step
-from ..local.newton import moved, settle, step_size
+from ..local.newton import correct, moved, settle, step_size
 from ..local.series import Series
 from ..node import Node
 from ..system import Matrices
@@ -52,13 +53,14 @@ def is_invariant(at: Linearization) -> bool:
     kinds = zip(system.panels, node.structure.nullity, strict=True)
     if all(((r == 0) | (r == panel.n)).all() for panel, r in kinds):
         return True
-    tangent = Series(at, 1, 1).coefficient(1)
-    turning, speed = size(*tangent[0]), max(1.0, step_size(node, tangent))
+    rate = _turning_rate(at)
     if system.noise:
-        return _still_within_noise(at, turning / speed)
+        return _still_within_noise(at, rate)
+    # The solution's error is magnified by the Jacobian, and in the tangent once more by a small margin.
+    doubt = TOL.clear * node.error * at.condition * max(1.0, 1 / at.margin)
     if system.bits != DOUBLE:
-        return bool(turning <= power(roundoff(node.y), 0.6) * speed)
-    if turning > max(_TURNING, TOL.clear * node.error * at.condition) * speed:
+        return _still_in_multiple_precision(at, rate, doubt)
+    if rate > max(_TURNING, doubt):
         return False
     there = neighbour(system, at)
     bits = bits_for(TOL.exact_digits // 2)
@@ -67,6 +69,21 @@ def is_invariant(at: Linearization) -> bool:
         S = system.at(bits).slack(second.y, second.epsilon)
         left = size(*(matmul(s, Y) for s, Y in zip(S, first.Y, strict=True)))
         return bool(left <= max(_STILL, TOL.clear * max(first.error, second.error)))
+
+
+def _turning_rate(at: Linearization) -> Real:
+    """How fast ker S turns, relative to the speed of the solution."""
+    tangent = Series(at, 1, 1).coefficient(1)
+    return mid(size(*tangent[0]) / max(1.0, step_size(at.node, tangent)))
+
+
+def _still_in_multiple_precision(at: Linearization, rate: Real, doubt: Real) -> bool:
+    """A rate that rounding could explain is computed again with twice the bits."""
+    negligible, bits = power(roundoff(at.node.y), 0.6), 2 * at.system.bits
+    if negligible < rate <= doubt:
+        with precision(bits):
+            rate = _turning_rate(correct(at.system.at(bits), at.node.at(bits)))
+    return bool(rate <= negligible)
 
 
 def _still_within_noise(at: Linearization, rate: Real) -> bool:
