@@ -43,6 +43,8 @@ _DEFINITE = 1e-5
 """The eigenvalue above which a direction of unit size on T, or its multiplier, counts as positive."""
 _COARSEST = 1e-4
 """The largest error of a subspace with which the ranks are still decided."""
+_WITNESS = 30
+"""The factor by which the positive eigenvalues of a solution must exceed those that should be zero."""
 _UNDERFLOW = 1e-150
 """The square of an accuracy must still be a double."""
 _HALVINGS = 60
@@ -112,7 +114,21 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
         rank = limit.rank_S + system.per_cone([kept.sum(1) for kept in frame.kept])
         step, far = _steps_inside(system.slack(y, epsilon), system.adjoint(-dy[0]), system.stack(rank))
         face = replace(face, y=y + step * dy[0], far_y=y + far * dy[0], rank_S=rank)
+    if system.noise or limit.bits == DOUBLE:
+        for grown, M, rank in ((dX, face.X, face.rank_X), (dy, system.slack(face.y, epsilon), face.rank_S)):
+            if grown is not None:
+                _check_witness(M, system.stack(rank), limit.accuracy)
     return face
+
+
+def _check_witness(M: Matrices, ranks: Matrices, accuracy: float) -> None:
+    """A direction that is only nearly feasible gains an eigenvalue that is no larger than its own defect."""
+    spectra = [np.linalg.eigvalsh(-a) for a in M]
+    used = [np.arange(a.shape[1]) < rank[:, None] for a, rank in zip(M, ranks, strict=True)]
+    margin = min((-s[mask]).min(initial=np.inf) for s, mask in zip(spectra, used, strict=True))
+    defect = max(np.abs(s[~mask]).max(initial=0.0) for s, mask in zip(spectra, used, strict=True))
+    if not margin > max(accuracy, _WITNESS * defect):
+        raise NumericalError("the optimal face at a singular point is too thin to decide its ranks")
 
 
 def _emptied(frame: _Frame) -> _Frame:
