@@ -23,6 +23,7 @@ HARD = {
     "a triple root approached in double precision": (7, 191),
     "a pole next to which doubles lose the series": (9, 279),
     "an optimal face that blows up": (7, 127),
+    "a crossing inside a dip, masked by its far smaller eigenvalue": (23, 705),
 }
 
 

@@ -45,6 +45,8 @@ _THOROUGH = 3
 _NOISY_APPROACH = 0.1
 _RELATIVE = 1e-6
 """The truncation error of X and S relative to their own eigenvalues."""
+_GROWTH = 1e3
+"""The largest term of that series, so that a search in double precision sees a root near the start."""
 _UNSEEN = 2.0**-DOUBLE
 _ROOTS = (2, 3, 4, 5, 6)
 """The cycle numbers that are tried at a branch point."""
@@ -168,8 +170,10 @@ def _plain_step(
 ) -> Decision:
     """The longest step on which X and S, measured against their own eigenvalues, stay definite."""
     whitened = [congruence(root, M) for root, M in zip(series.at.roots, series.margins(), strict=True)]
-    last = (series.order - 1, series.order)
-    exponent = min((log2(_RELATIVE) - log2(size(*(M[k] for M in whitened)))) / k for k in last)
+    bounds = [_GROWTH] * (series.order - 2) + [_RELATIVE] * 2
+    exponent = min(
+        (log2(bound) - log2(size(*(M[k] for M in whitened)))) / k for k, bound in enumerate(bounds, 1)
+    )
     h = min(arb(valid), arb(2) ** min(exponent, 200.0), t_end)
     h = mid(min(h, arb(0.6 * min(radius(probe, h), 2.0**200))))
     powers = np.array([h**k for k in range(series.order + 1)], dtype=object)[:, None, None, None]
