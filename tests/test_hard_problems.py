@@ -24,6 +24,7 @@ HARD = {
     "a pole next to which doubles lose the series": (9, 279),
     "an optimal face that blows up": (7, 127),
     "a crossing inside a dip, masked by its far smaller eigenvalue": (23, 705),
+    "a row of X that is in no constraint, in far too large a unit": (26, 792),
 }
 
 

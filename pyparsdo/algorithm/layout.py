@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, Array, exact, size
+from ..arithmetic import DOUBLE, Array, exact, log2, size
 from ..data import Data
 from ..interior_point import Iterate, central_path
 from ..presolve import End, Presolved, rescale
@@ -20,6 +20,8 @@ _ROUGH = 1e-2
 """At this μ the central path shows the size of the solution, and not yet its ranks."""
 _OUTSIZE = 200.0
 """An entry of X or S beyond this, for data of order one, calls for other units."""
+_UNDERSIZE = 64
+"""A row of X that is smaller than the others by this factor does so too."""
 
 
 def lay_out(presolved: Presolved, lo: End, hi: End) -> tuple[Presolved, list[Tiling]]:
@@ -28,6 +30,9 @@ def lay_out(presolved: Presolved, lo: End, hi: End) -> tuple[Presolved, list[Til
     Data that are in balance can still have a solution that is not, so one rough solve checks that. If
     nothing needs to change, the first seed goes on from it.
     """
+    exponents = _unconstrained_exponents(presolved.reduced, lo.position, hi.position)
+    if exponents.any():
+        presolved = rescale(presolved, exponents)
     tilings = _tilings(presolved.reduced, lo, hi)
     central = next(tiling for tiling in tilings if not tiling.chart.tail)
     system, place = (
@@ -41,6 +46,29 @@ def lay_out(presolved: Presolved, lo: End, hi: End) -> tuple[Presolved, list[Til
         return presolved, tilings
     presolved = rescale(presolved, _balancing_exponents(system, rough))
     return presolved, _tilings(presolved.reduced, lo, hi)
+
+
+def _unconstrained_exponents(data: Data, lo: fmpq | None, hi: fmpq | None) -> Array:
+    """Units for the rows of X that are in no constraint, whose size only the objective on the domain tells.
+
+    Such a row has X_ii ≈ (C_ij / C_ii)² X_jj. If that is tiny, so is its share of the value.
+    """
+    exponents = np.zeros(sum(data.cones), np.int64)
+    if lo is None or hi is None:
+        return exponents
+    constrained = {i for entries in data.A for key in entries for i in key}
+    own: dict[int, fmpq] = {}
+    coupling: dict[int, fmpq] = {}
+    for key in data.C.keys() | data.C_bar.keys() if len(constrained) < len(exponents) else ():
+        largest = max(abs(data.C.get(key, 0) + end * data.C_bar.get(key, 0)) for end in (lo, hi))
+        for i, j in (key, key[::-1]):
+            if i not in constrained and (i == j or j in constrained):
+                sizes = own if i == j else coupling
+                sizes[i] = max(largest, sizes.get(i, largest))
+    for i in own.keys() & coupling.keys():
+        if 0 < coupling[i] * _UNDERSIZE < own[i]:
+            exponents[i] = round(log2(coupling[i] / own[i]))
+    return exponents
 
 
 def _balancing_exponents(system: System, iterate: Iterate) -> Array:
