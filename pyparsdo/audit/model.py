@@ -114,9 +114,12 @@ def _listed(matrices: list[Entries]) -> tuple[Indices, Indices, Indices, Floats]
 
 
 def _scales(n: int, matrices: list[Entries], b: Floats, b_bar: Floats) -> Floats:
-    """b and b_bar each enter the fit as one more diagonal entry of every constraint."""
+    """b and b_bar each enter the fit as one more diagonal entry of every constraint.
+
+    An entry of b that ε moves is left out: its size tells of the origin of ε, and not of a unit.
+    """
     parts = [_listed(matrices)]
-    for index, side in enumerate((b, b_bar), start=n):
+    for index, side in enumerate((np.where(b_bar, 0.0, b), b_bar), start=n):
         owner = np.flatnonzero(side)
         parts.append((owner, np.full_like(owner, index), np.full_like(owner, index), side[owner]))
     return variable_scales(n + 2, *map(np.concatenate, zip(*parts, strict=True)))[:n]
