@@ -57,9 +57,11 @@ def _unconstrained_exponents(data: Data, lo: fmpq | None, hi: fmpq | None) -> Ar
     if lo is None or hi is None:
         return exponents
     constrained = {i for entries in data.A for key in entries for i in key}
+    if len(constrained) == len(exponents):
+        return exponents
     own: dict[int, fmpq] = {}
     coupling: dict[int, fmpq] = {}
-    for key in data.C.keys() | data.C_bar.keys() if len(constrained) < len(exponents) else ():
+    for key in data.C.keys() | data.C_bar.keys():
         largest = max(abs(data.C.get(key, 0) + end * data.C_bar.get(key, 0)) for end in (lo, hi))
         for i, j in (key, key[::-1]):
             if i not in constrained and (i == j or j in constrained):

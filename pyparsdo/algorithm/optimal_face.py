@@ -105,28 +105,35 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
         frame, dy = (
             _grow(replace(frame, kept=frame.dropped), _dual_directions) if grow_S else (_emptied(frame), None)
         )
+    rough = system.noise or limit.bits == DOUBLE
     if dX is not None:
         rank = limit.rank_X + gained_X
         step, far = _steps_inside(X, dX, system.stack(rank))
         inside, far_X = ([x + t * d for x, d in zip(X, dX, strict=True)] for t in (step, far))
         face = replace(face, X=inside, far_X=far_X, rank_X=rank)
+        if rough:
+            _check_witness(inside, system.stack(rank), limit.accuracy)
     if dy is not None:
         rank = limit.rank_S + system.per_cone([kept.sum(1) for kept in frame.kept])
         step, far = _steps_inside(system.slack(y, epsilon), system.adjoint(-dy[0]), system.stack(rank))
         face = replace(face, y=y + step * dy[0], far_y=y + far * dy[0], rank_S=rank)
-    if system.noise or limit.bits == DOUBLE:
-        for grown, M, rank in ((dX, face.X, face.rank_X), (dy, system.slack(face.y, epsilon), face.rank_S)):
-            if grown is not None:
-                _check_witness(M, system.stack(rank), limit.accuracy)
+        if rough:
+            _check_witness(system.slack(face.y, epsilon), system.stack(rank), limit.accuracy)
     return face
+
+
+def _ranked_spectra(M: Matrices, ranks: Matrices) -> tuple[list[tuple[Array, Array]], Matrices, float]:
+    """The eigenpairs of -M, the masks of those within the ranks, and M's least eigenvalue among these."""
+    spectra: list[tuple[Array, Array]] = [np.linalg.eigh(-a) for a in M]
+    used = [np.arange(a.shape[1]) < rank[:, None] for a, rank in zip(M, ranks, strict=True)]
+    margin = min((-s[0][mask]).min(initial=np.inf) for s, mask in zip(spectra, used, strict=True))
+    return spectra, used, margin
 
 
 def _check_witness(M: Matrices, ranks: Matrices, accuracy: float) -> None:
     """A direction that is only nearly feasible gains an eigenvalue that is no larger than its own defect."""
-    spectra = [np.linalg.eigvalsh(-a) for a in M]
-    used = [np.arange(a.shape[1]) < rank[:, None] for a, rank in zip(M, ranks, strict=True)]
-    margin = min((-s[mask]).min(initial=np.inf) for s, mask in zip(spectra, used, strict=True))
-    defect = max(np.abs(s[~mask]).max(initial=0.0) for s, mask in zip(spectra, used, strict=True))
+    spectra, used, margin = _ranked_spectra(M, ranks)
+    defect = max(np.abs(s[0][~mask]).max(initial=0.0) for s, mask in zip(spectra, used, strict=True))
     if not margin > max(accuracy, _WITNESS * defect):
         raise NumericalError("the optimal face at a singular point is too thin to decide its ranks")
 
@@ -256,9 +263,9 @@ def _steps_inside(M: Matrices, direction: Matrices, ranks: Matrices) -> tuple[fl
     """The step that gives M these ranks with the widest margin, and the longest that stays in the cone."""
 
     def leading_part(step: float) -> tuple[float, Matrices]:
-        spectra = [np.linalg.eigh(-(a + step * d)) for a, d in zip(M, direction, strict=True)]
-        used = [np.arange(a.shape[1]) < rank[:, None] for a, rank in zip(M, ranks, strict=True)]
-        margin = min((-s[0][mask]).min(initial=np.inf) for s, mask in zip(spectra, used, strict=True))
+        spectra, used, margin = _ranked_spectra(
+            [a + step * d for a, d in zip(M, direction, strict=True)], ranks
+        )
         # A negative eigenvalue sorts after the zeros, outside the leading part.
         lowest = min(-s[0].max() for s in spectra)
         inside = lowest > -_COARSEST * abs(margin) - TOL.consistent
