@@ -136,7 +136,7 @@ class Partition(BaseModel):
         if inside.ndim:
             raise InputError("solution takes one ε; call it once for each.")
         at = float(inside)
-        X, y, S, ranks_X, ranks_S = self._path.solution(at)
+        X, y, S, ranks_X, ranks_S, *_ = self._path.solution(at)
         ranks = tuple(map(int, ranks_X)), tuple(map(int, ranks_S))
         return Solution(at, self.value(at), tuple(X), y, tuple(S), *ranks, self.problem.recovery)
 
