@@ -18,6 +18,7 @@ from oracles.spectral import box
 import pyparsdo.audit
 from pyparsdo import Interval, Problem, partition
 from pyparsdo.audit import auditing, fresh, solvers
+from pyparsdo.audit.clock import Clock
 from pyparsdo.audit.model import Model
 from pyparsdo.audit.readings import Reading
 
@@ -249,7 +250,7 @@ def test_both_solvers_find_the_value_of_a_problem_with_both_kinds_of_block(monke
     case = tr.direct_sum(TRIANGLE, plain("lp", Random(0)))
     case = replace(case, A=case.A * 2, b=np.tile(case.b, 2), b_bar=np.tile(case.b_bar, 2))
     model = Model(Problem(**case.arguments()).data, 1.0)
-    assert model.C.at(0.75) @ solvers.solve(model, 0.75).X == pytest.approx(
+    assert model.C.at(0.75) @ solvers.solve(model, 0.75, Clock()).X == pytest.approx(
         float(case.truth.value(0.75)), rel=1e-6
     )
 

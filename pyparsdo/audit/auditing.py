@@ -1,12 +1,13 @@
 """The audit as a whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..records import Interval, Point
+from .clock import Clock, OutOfTimeError
 from .fresh import fresh_findings
 from .intervals import is_narrow, kind_findings, rank_findings, survey
 from .readings import Reader, Reading, claimed_ranks
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     from ..result import Partition
 
 
-def audit(result: "Partition") -> Audit:
+def audit(
+    result: "Partition", *, time_limit: float | None = None, progress: Callable[[float], None] | None = None
+) -> Audit:
     """Check a partition against the data of its problem.
 
     The stored solution is checked at every point, across every interval and on every segment of the path:
@@ -33,18 +36,26 @@ def audit(result: "Partition") -> Audit:
     solves = 0
     # A corrupt path may overflow; each comparison is written so that a NaN fails it.
     with np.errstate(all="ignore"):
-        reader = Reader(result)
-        for part in parts:
+        reader = Reader(result, Clock(time_limit))
+        for done, part in enumerate(parts):
+            if progress:
+                progress(done / len(parts))
             if not (possible_ranks(part, blocks) and lo <= span(part)[0] <= span(part)[1] <= hi):
                 continue
             found: list[Finding] = []
-            readings = (
-                _interval(reader, part, found) if isinstance(part, Interval) else _point(reader, part, found)
-            )
-            if readings:
-                best = max(readings, key=lambda reading: reading.margin)
-                found += fresh_findings(reader, best, claimed_ranks(part))
-                solves += 1
+            try:
+                readings = (
+                    _interval(reader, part, found)
+                    if isinstance(part, Interval)
+                    else _point(reader, part, found)
+                )
+                if readings:
+                    best = max(readings, key=lambda reading: reading.margin)
+                    found += fresh_findings(reader, best, claimed_ranks(part))
+                    solves += 1
+            except OutOfTimeError:
+                readings = []
+                found.append(Finding("time limit", *span(part), "this part was not checked in time"))
             findings += _first_of_each(found)
             everything += readings
         findings += _first_of_each(list(_concavity(everything, convex=reader.model.moves_b)))

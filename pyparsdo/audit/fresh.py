@@ -16,7 +16,7 @@ from .thresholds import SEPARATED, SOLVED, SUBSTANTIAL
 def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks) -> Iterator[Finding]:
     """The values agree, and the solver finds no solution of larger rank."""
     model, eps = reader.model, reading.epsilon
-    fresh, stored = solve(model, eps), reader.solution(eps)[0]
+    fresh, stored = solve(model, eps, reader.clock), reader.solution(eps)[0]
     (primal, dual), (size_X, size_S) = model.residuals(eps, fresh), model.sizes(eps, stored)
     value = float(model.C.at(eps) @ fresh.X)
     # By weak duality, the two values of an almost feasible pair bracket the optimum up to these terms.

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..records import Interval, Point
 from .balance import Floats
+from .clock import Clock
 from .model import Model, Triple, norm
 from .report import Check, Finding
 from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE
@@ -60,13 +61,14 @@ def product(left: Floats, right: Floats) -> Floats:
 class Reader:
     """Reads a result through its public methods, and collects what is wrong with each reading."""
 
-    def __init__(self, result: "Partition") -> None:
-        self.result, self.count = result, 0
+    def __init__(self, result: "Partition", clock: Clock | None = None) -> None:
+        self.result, self.clock, self.count = result, clock or Clock(), 0
         self.model = Model(result.problem.data, result.domain[1] - result.domain[0])
         self.sense = -1.0 if result.problem.maximize else 1.0
         self.constant, self.rate = map(float, result.problem.offset)
 
     def solution(self, eps: float) -> tuple[Triple, Ranks]:
+        self.clock.left()
         found = self.result.solution(eps)
         ranks = found.block_ranks_X, found.block_ranks_S
         return self.model.balanced(found.X_blocks, found.y, found.S_blocks), ranks

@@ -15,6 +15,7 @@ Check = Literal[
     "slope",
     "concavity",
     "fresh solve",
+    "time limit",
 ]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .balance import Floats, Indices
+from .clock import Clock
 from .model import Model, Triple, norm
 from .readings import product
 from .thresholds import CLEAR, ROUNDOFF, SOLVER
@@ -21,11 +22,11 @@ _START = 10.0
 """The first X and S are this multiple of I, for b and C of length at most 1."""
 
 
-def solve(model: Model, eps: float) -> Triple:
+def solve(model: Model, eps: float, clock: Clock) -> Triple:
     """An approximate solution inside the cone. It may be poor: the caller measures its residuals."""
     size_b, size_C = model.b.size(eps), model.C.size(eps)
     method = _clarabel if max(model.blocks) <= SMALL_CONE else _path_following
-    X, y, S = method(model, model.b.at(eps) / size_b, model.C.at(eps) / size_C)
+    X, y, S = method(model, model.b.at(eps) / size_b, model.C.at(eps) / size_C, clock)
     return Triple(X * size_b, y * size_C, S * size_C)
 
 
@@ -39,7 +40,7 @@ def _packing(n: int) -> sparse.csr_array:
     return sparse.csr_array((np.tile(weights, 2), places), shape=(len(i), n * n))
 
 
-def _clarabel(model: Model, b: Floats, C: Floats) -> Triple:
+def _clarabel(model: Model, b: Floats, C: Floats, clock: Clock) -> Triple:
     """Clarabel's primal problem is our dual: max bᵀy subject to Aᵀy + S = C."""
     pack = sparse.block_diag([_packing(n) for n in model.blocks], format="csr")
     cones = [clarabel.PSDTriangleConeT(n) if n > 0 else clarabel.NonnegativeConeT(-n) for n in model.blocks]
@@ -48,8 +49,10 @@ def _clarabel(model: Model, b: Floats, C: Floats) -> Triple:
     # A chordal decomposition would complete X in its own way, which need not have the largest rank.
     settings.chordal_decomposition_enable = False
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SOLVER
+    settings.time_limit = clock.left()
     P, A = sparse.csc_matrix((len(b), len(b))), sparse.csc_matrix(pack @ model.A_transposed)
     found = clarabel.DefaultSolver(P, -b, A, pack @ C, cones, settings).solve()
+    clock.left()
     return Triple(pack.T @ np.array(found.z), np.array(found.x), pack.T @ np.array(found.s))
 
 
@@ -57,11 +60,11 @@ def _flat(blocks: Iterator[Floats]) -> Floats:
     return np.concatenate([((block + block.T) / 2).ravel() for block in blocks])
 
 
-def _path_following(model: Model, b: Floats, C: Floats) -> Triple:
+def _path_following(model: Model, b: Floats, C: Floats, clock: Clock) -> Triple:
     """Mehrotra's predictor and corrector in the HKM direction. Returns the best iterate."""
     identity = _flat(np.eye(n) if n > 0 else np.ones(-n) for n in model.blocks)
     V = best = Triple(_START * identity, np.zeros(len(b)), _START * identity)
-    schur, least = _Schur(model), np.inf
+    schur, least = _Schur(model, clock), np.inf
     # Near a degenerate solution a factorization fails in the end, and then the iterates so far must do.
     with suppress(np.linalg.LinAlgError):
         for _ in range(_ITERATIONS):
@@ -116,8 +119,8 @@ def _reach(W: Floats, change: Floats) -> float:
 class _Schur:
     """The matrix <A_i, X A_j S⁻¹>, from only the rows of each A_j that are not zero."""
 
-    def __init__(self, model: Model) -> None:
-        self.m = model.A.shape[0]
+    def __init__(self, model: Model, clock: Clock) -> None:
+        self.m, self.clock = model.A.shape[0], clock
         spans = model.split(np.arange(model.A.shape[1], dtype=float))
         self.columns = [model.A[:, int(span.flat[0]) : int(span.flat[-1]) + 1] for span in spans]
         self.supports = [list(_supports(A, n)) for A, n in zip(self.columns, model.blocks, strict=True)]
@@ -128,6 +131,7 @@ class _Schur:
             if x.ndim == 1:
                 M += (A @ sparse.diags_array(x * z) @ A.T).toarray()
             for j, rows, part in supports:
+                self.clock.left()
                 M[j] += A @ np.dot(x[:, rows] @ part, z[rows]).ravel()
         # Dependent constraints make the matrix singular.
         M[np.diag_indices(self.m)] += CLEAR * ROUNDOFF * self.m * np.where(M.diagonal() > 0, M.diagonal(), 1)
