@@ -1,0 +1,57 @@
+"""Limits on the work in progress: the user's deadline, and an allowance of arithmetic beyond doubles.
+
+Every loop that can run long calls `spend`, so a limit holds however deep the work is. The allowance is
+counted in multiplications and not in seconds, so that a result does not depend on the machine's load.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+
+_DEADLINE = ContextVar("deadline", default=math.inf)
+_ALLOWANCE = ContextVar("allowance", default=math.inf)
+
+
+class Interrupted(Exception):
+    """The time limit was reached, or the user pressed Ctrl-C."""
+
+
+class Deferred(Exception):
+    """The allowance is used up. The work can be taken up again with a larger one."""
+
+
+def spend(multiplications: float = 0) -> None:
+    """Charge multiplications beyond double precision. Raises Interrupted or Deferred at a limit."""
+    if time.monotonic() > _DEADLINE.get():
+        raise Interrupted("the time limit was reached")
+    if multiplications:
+        left = _ALLOWANCE.get() - multiplications
+        _ALLOWANCE.set(left)
+        if left < 0:
+            raise Deferred
+
+
+def seconds_left() -> float:
+    """The time to the deadline, for work that is handed to another library."""
+    return _DEADLINE.get() - time.monotonic()
+
+
+@contextmanager
+def _holding(limit: ContextVar[float], value: float) -> Iterator[None]:
+    token = limit.set(value)
+    try:
+        yield
+    finally:
+        limit.reset(token)
+
+
+def until(deadline: float) -> AbstractContextManager[None]:
+    """Within the block, `spend` interrupts after this value of `time.monotonic`."""
+    return _holding(_DEADLINE, deadline)
+
+
+def allowing(multiplications: float) -> AbstractContextManager[None]:
+    """Within the block, `spend` defers after so many multiplications."""
+    return _holding(_ALLOWANCE, multiplications)
