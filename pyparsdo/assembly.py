@@ -13,7 +13,7 @@ from .algorithm.classification import classify, consistent, local_dimension
 from .algorithm.tiling import Edge, Job, Stretch, Tiling
 from .arithmetic import FAILURES, Array, log2
 from .errors import NumericalError
-from .path import Frame, Path, Segment, Spot
+from .path import Attained, Frame, Path, Segment, Spot
 from .presolve import Presolved
 from .records import Interval, Point
 
@@ -83,7 +83,10 @@ class Assembly:
 
     def finish(self, cones: list[Array]) -> tuple[list[Point], Path]:
         """The points, with their values and slopes, and the path."""
-        path = Path(self.presolved.lift, cones, self._frames, self._segments, self._spots, self._ranks)
+        attained = [self._attained] * len(self._ranks)
+        path = Path(
+            self.presolved.lift, cones, self._frames, self._segments, self._spots, self._ranks, attained
+        )
         places = np.array([point.epsilon for point, _, _ in self._points])
         columns = zip(
             self._points, path.value(places), path.slope(places, -1), path.slope(places, 1), strict=True
@@ -96,6 +99,11 @@ class Assembly:
             }
             points.append(point.model_copy(update={"value": float(value), **slopes}))
         return points, path
+
+    @property
+    def _attained(self) -> Attained:
+        X, S = self.presolved.lift.attained
+        return X or None, S or None
 
     def _block_ranks(self, rank_X: Array, rank_S: Array) -> tuple[int, tuple[int, ...], tuple[int, ...]]:
         self._ranks.append(self.presolved.lift.ranks(rank_X, rank_S))
@@ -132,6 +140,8 @@ class Assembly:
                 unique_X=unique_X,
                 unique_S=unique_S,
                 strictly_complementary=sum(rank_X) + sum(rank_S) == sum(map(abs, self.presolved.lift.blocks)),
+                attained_X=self._attained[0],
+                attained_S=self._attained[1],
             )
         )
 
@@ -220,5 +230,7 @@ class Assembly:
             residual=limit.residual,
             precision=limit.bits,
             certified=limit.certified,
+            attained_X=self._attained[0],
+            attained_S=self._attained[1],
         )
         self._points.append((point, left is not None, right is not None))

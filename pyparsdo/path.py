@@ -20,6 +20,8 @@ _ULPS, _COINCIDES = 2.0**-51, 1e-35
 _VANISHES = 1e-10
 """The coefficient of a negative power is zero if it is this small beside the others."""
 
+Attained = tuple[bool | None, bool | None]
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -67,6 +69,7 @@ class Path:
     """Everything is for the minimization problem as given, and ε must lie in the domain.
 
     `cones` lists the reduced cones of each panel, and `ranks` holds pairs of block ranks of X and S.
+    `attained` says for each such pair whether the two optima are attained, or None if that is not known.
     """
 
     lift: Lift
@@ -75,6 +78,13 @@ class Path:
     segments: list[Segment]
     spots: list[Spot]
     ranks: list[tuple[tuple[int, ...], tuple[int, ...]]]
+    attained: list[Attained]
+
+    @classmethod
+    def empty(cls) -> "Path":
+        """The path of a run that ended before presolve did: it is unresolved everywhere."""
+        frame = Frame(0.0, 1.0, 1.0, 0, False, np.zeros(0), np.zeros(0), [])
+        return cls(Lift.empty(), [], [frame], [Segment(0.0)], [], [], [])
 
     @cached_property
     def _table(self) -> "_Table":
@@ -117,8 +127,8 @@ class Path:
 
     def solution(
         self, eps: float
-    ) -> tuple[list[Array], Array, list[Array], tuple[int, ...], tuple[int, ...]]:
-        """X, y, S and the ranks of X and S in each block, for a maximally complementary solution."""
+    ) -> tuple[list[Array], Array, list[Array], tuple[int, ...], tuple[int, ...], Attained]:
+        """A maximally complementary X, y and S, the block ranks of X and S, and whether each is attained."""
         spot = next((spot for spot in self.spots if spot.epsilon == eps), None)
         if spot and spot.X is not None and spot.y is not None:
             frame, t, X, y, ranks = spot.frame, spot.t, spot.X, spot.y, spot.ranks
@@ -134,7 +144,8 @@ class Path:
             frame, ranks = segment.frame, spot.ranks if spot else segment.ranks
         cones = [x for stack in X for x in stack]
         ordered = [cones[k] for k in np.argsort(np.concatenate(self.cones))]
-        return *self.lift.solution(eps, *self.frames[frame].unscaled(t, ordered, y)), *self.ranks[ranks]
+        lifted = self.lift.solution(eps, *self.frames[frame].unscaled(t, ordered, y))
+        return *lifted, *self.ranks[ranks], self.attained[ranks]
 
     def to_record(self) -> dict[str, Any]:
         """A tree of dictionaries, lists, numbers and arrays. Result files hold it, names included."""
@@ -145,11 +156,12 @@ class Path:
             "segments": [asdict(segment) for segment in self.segments],
             "spots": [asdict(spot) for spot in self.spots],
             "ranks": [[list(X), list(S)] for X, S in self.ranks],
+            "attained": [list(pair) for pair in self.attained],
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Path":
-        """The inverse of `to_record`."""
+        """The inverse of `to_record`. A record of version 1 does not say what is attained."""
         return cls(
             lift=Lift.from_record(record["lift"]),
             cones=record["cones"],
@@ -159,6 +171,7 @@ class Path:
             ],
             spots=[Spot(**spot) for spot in record["spots"]],
             ranks=[(tuple(X), tuple(S)) for X, S in record["ranks"]],
+            attained=[(X, S) for X, S in record.get("attained", [(None, None)] * len(record["ranks"]))],
         )
 
 

@@ -10,6 +10,9 @@ class Interval(BaseModel):
 
     An infinite end is ±inf. `block_ranks_X` and `block_ranks_S` hold one rank for each block of the
     problem as given. An `unresolved` interval has a `reason`, and None for everything else.
+
+    `attained_X` and `attained_S` say whether that side has an optimal solution. If it has none, its rank is
+    that of nearly optimal ones. They are None in a result from a file of version 1.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -24,6 +27,8 @@ class Interval(BaseModel):
     unique_X: bool | None = None
     unique_S: bool | None = None
     strictly_complementary: bool | None = None
+    attained_X: bool | None = None
+    attained_S: bool | None = None
     reason: str | None = None
 
 
@@ -34,7 +39,8 @@ class Point(BaseModel):
     `error` bounds the distance from those digits' source to the true point, `residual` is that of the
     equilibrated optimality system, and `precision` is the number of bits used. `certified` says that
     interval arithmetic proved the enclosure. `slope_left` and `slope_right` are the one-sided
-    derivatives of the value, None on a side that is unresolved.
+    derivatives of the value, None on a side that is unresolved. `attained_X` and `attained_S` are as in
+    an `Interval`.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -54,3 +60,5 @@ class Point(BaseModel):
     residual: float
     precision: int
     certified: bool = False
+    attained_X: bool | None = None
+    attained_S: bool | None = None

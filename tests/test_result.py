@@ -167,6 +167,6 @@ def test_a_damaged_or_newer_file_is_refused(elliptope, tmp_path):
         with pytest.raises(InputError, match="damaged"):
             Partition.load(saved)
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("result.json", '{"format": "pyparsdo-result", "version": 2}')
-    with pytest.raises(InputError, match="version 2"):
+        archive.writestr("result.json", '{"format": "pyparsdo-result", "version": 99}')
+    with pytest.raises(InputError, match="version 99"):
         Partition.load(saved)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..result import Partition
 
 FORMAT = "pyparsdo-result"
-VERSION = 1
+VERSION = 2
 
 _DOCUMENT = "result.json"
 _ARRAY = "$array"
@@ -92,9 +92,9 @@ def _read(archive: zipfile.ZipFile) -> Any:
     document = json.loads(archive.read(_DOCUMENT), object_hook=decode)
     if document["format"] != FORMAT:
         raise ValueError(document["format"])
-    if document["version"] != VERSION:
+    if document["version"] not in range(1, VERSION + 1):
         raise InputError(
             f"The result was saved in version {document['version']} of the format, but this pyparsdo "
-            f"reads version {VERSION}; upgrade pyparsdo."
+            f"reads versions up to {VERSION}; upgrade pyparsdo."
         )
     return document

@@ -30,6 +30,13 @@ class Lift:
     value_offset: float
     value_slope: float
 
+    @classmethod
+    def empty(cls) -> "Lift":
+        """The lift of no problem, which has no stages."""
+        none, numbers = np.zeros(0, np.int64), np.zeros(0)
+        A, objective = (Sparse(none, none, numbers, height, 0) for height in (0, 2))
+        return cls((), (), Rounded(none, A, numbers, numbers, objective), (), 1.0, 0.0, 0.0)
+
     @property
     def attained(self) -> tuple[bool, bool]:
         """Whether the given primal, and the given dual, is sure to attain an optimum that the reduced does.
