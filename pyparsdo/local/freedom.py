@@ -23,7 +23,6 @@ from ..arithmetic import (
     mid,
     power,
     roundoff,
-    size,
     spectrum,
     transpose,
 )
@@ -41,7 +40,6 @@ _FULL_STEP = 0.25
 """The Newton decrement below which a full step stays inside the cone and converges quadratically."""
 _CENTRED = 0.02
 """The Newton decrement at which a solution is central enough: it is the exact centre for nearby weights."""
-_LARGE = 100.0
 _CENTRING_STEPS = 200
 
 
@@ -179,9 +177,9 @@ class Freedom:
         def weighted(H: Matrices) -> Matrices:
             return [h - np.eye(h.shape[-1]) * TRACE_WEIGHT for h in H]
 
-        # What is left of the gradient stays constant along a series, and takes over if the face blows up.
-        growing = is_wide(at.node.y) and size(at.node.y, *at.node.W) > _LARGE
-        tolerance = power(roundoff(at.node.y), 1 / 2) if growing else _CENTRED
+        # What is left of the gradient stays constant along a series. It is up to the decrement over the
+        # margin, and takes over where small eigenvectors turn or the face blows up.
+        tolerance = power(roundoff(at.node.y), 1 / 2) if is_wide(at.node.y) else _CENTRED * min(1.0, at.margin)
         dy = self.dual.to_centre(
             lambda dy: [inverse(S - A) for S, A in zip(at.S_full, system.adjoint(dy), strict=True)],
             lambda H: -system.apply(weighted(H)),
