@@ -14,6 +14,7 @@ import click
 from .errors import InputError, ParsdoError
 
 if TYPE_CHECKING:
+    from .output.export import Sample
     from .problem import Domain
 
 EXIT_REFUSED = 2
@@ -76,6 +77,7 @@ def main() -> None:
 @click.option(
     "--time-limit", type=float, metavar="SECONDS", help="Leave the rest unresolved after this long."
 )
+@click.option("--fill", is_flag=True, help="Where unresolved, solve directly for --at and --csv.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option("--plot", metavar="FILE", help="Write a figure (.png, .pdf, .svg, ...).")
 @click.option("--save", metavar="FILE", help="Write the whole result, for Partition.load.")
@@ -88,6 +90,7 @@ def partition_command(
     digits: int,
     engine: str,
     time_limit: float | None,
+    fill: bool,
     as_json: bool,
     plot: str | None,
     save: str | None,
@@ -113,14 +116,18 @@ def partition_command(
         result = partition(problem, ends, engine=engine, digits=digits, time_limit=time_limit)
         for note in result.notes:
             click.echo(f"Note: {note}", err=True)
-        values = samples(result, places)
+        # An ε outside the domain is refused before any file is written, and direct solves can take long.
+        samples(result, places, fill=False)
         if save is not None:
             result.save(save)
         if csv is not None:
-            result.to_csv(csv, places or None)
+            result.to_csv(csv, places or None, fill=fill)
         if plot is not None:
             result.plot(plot)
-        click.echo(result.to_json(places) if as_json else "\n".join([str(result), *_value_lines(values)]))
+        if as_json:
+            click.echo(result.to_json(places, fill=fill))
+        else:
+            click.echo("\n".join([str(result), *_value_lines(samples(result, places, fill))]))
     if not result.resolved:
         click.echo("Part of the domain is unresolved; the result says where and why.", err=True)
         sys.exit(EXIT_UNRESOLVED)
@@ -181,8 +188,12 @@ def _check_outputs(outputs: dict[str, str | None], inputs: list[str | None]) -> 
             check_figure_path(path)
 
 
-def _value_lines(values: list[tuple[float, float]]) -> Iterator[str]:
+def _value_lines(values: list["Sample"]) -> Iterator[str]:
     if values:
         yield ""
-    for epsilon, value in values:
-        yield f"value at {epsilon:.12g}: {'unresolved' if math.isnan(value) else format(value, '.12g')}"
+    for epsilon, value, filled, fault in values:
+        if filled:
+            shown = f"none, since {fault}" if fault else f"{value:.8g} (direct solve)"
+        else:
+            shown = "unresolved; --fill solves for it" if math.isnan(value) else f"{value:.12g}"
+        yield f"value at {epsilon:.12g}: {shown}"

@@ -2,6 +2,10 @@
 
 import json
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, overload
 
 import numpy as np
@@ -11,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, InstanceOf, PrivateAttr
 from .errors import InputError
 from .output import export, storage, table
 from .output.files import FilePath, write_file
+from .output.progress import terminal_progress
 from .output.sampling import grid
 from .output.solution import Solution
 from .problem import Problem
@@ -21,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .audit import Audit
+    from .direct import Answer, DirectSolver
     from .path import Path
 
 Floats = NDArray[np.float64]
@@ -99,17 +105,22 @@ class Partition(BaseModel):
         return all(interval.kind != "unresolved" for interval in self.intervals)
 
     @overload
-    def value(self, epsilon: float) -> float: ...
+    def value(self, epsilon: float, *, fill: bool = False) -> float: ...
     @overload
-    def value(self, epsilon: ArrayLike) -> Floats: ...
-    def value(self, epsilon: ArrayLike) -> float | Floats:
+    def value(self, epsilon: ArrayLike, *, fill: bool = False) -> Floats: ...
+    def value(self, epsilon: ArrayLike, *, fill: bool = False) -> float | Floats:
         """The optimal value at a number or at each number of an array.
 
         It is NaN where unresolved, and infinite at an end of the domain where it is not finite.
+        With `fill`, each unresolved ε is solved directly, to about 1e-7. The value is then infinite if the
+        problem is infeasible or unbounded there, and NaN only if the solve did not reach that accuracy.
         """
         at = self._inside(epsilon)
         flat = at.ravel()
-        return _shaped(_user_value(self.problem, flat, self._path.value(flat)), at)
+        values = self._path.value(flat)
+        for k in np.flatnonzero(np.isnan(values)) if fill else ():
+            values[k] = self._outcome(float(flat[k]))[0]
+        return _shaped(_user_value(self.problem, flat, values), at)
 
     @overload
     def slope(self, epsilon: float, side: Side = "right") -> float: ...
@@ -130,15 +141,29 @@ class Partition(BaseModel):
             slopes[~from_right] = self._path.slope(flat[~from_right], -1)
         return _shaped(_user_slope(self.problem, slopes), at)
 
-    def solution(self, epsilon: float) -> Solution:
-        """A maximally complementary solution. Raises `InputError` where unresolved or not attained."""
+    def solution(self, epsilon: float, *, fill: bool = False) -> Solution:
+        """A maximally complementary solution. Raises `InputError` where unresolved or where it diverges.
+
+        With `fill`, an unresolved ε is solved directly, to about 1e-7, and the solution has no ranks.
+        If that gives no solution, `InputError` says why.
+        """
         inside = self._inside(epsilon)
         if inside.ndim:
             raise InputError("solution takes one ε; call it once for each.")
         at = float(inside)
+        if math.isnan(self.value(at)):
+            if not fill:
+                raise InputError(
+                    f"ε = {at} is in an unresolved interval; fill=True gives a solution without ranks."
+                )
+            answer = self._solve(at)
+            if answer.status != "optimal":
+                raise InputError(f"There is no solution to give at ε = {at}: {self._outcome(at)[1]}.")
+            value = _user_value(self.problem, at, answer.value)
+            return Solution(at, value, answer.X, answer.y, answer.S, None, self.problem.recovery)
         X, y, S, ranks_X, ranks_S, *_ = self._path.solution(at)
         ranks = tuple(map(int, ranks_X)), tuple(map(int, ranks_S))
-        return Solution(at, self.value(at), tuple(X), y, tuple(S), *ranks, self.problem.recovery)
+        return Solution(at, self.value(at), tuple(X), y, tuple(S), ranks, self.problem.recovery)
 
     def constraint_ranks(self, part: Interval | Point) -> dict[str, int]:
         """The rank of each semidefinite constraint of a CVXPY model on an interval or at a point."""
@@ -171,28 +196,40 @@ class Partition(BaseModel):
         # The value is (1 - ε) f + ε g and, by the envelope theorem, its slope is g - f.
         return ParetoFront(epsilon, value - epsilon * slope, value + (1 - epsilon) * slope)
 
-    def verify(self) -> "Audit":
-        """Check the result by means that are independent of those that found it."""
+    def verify(
+        self, *, time_limit: float | None = None, progress: Callable[[float], None] | None = None
+    ) -> "Audit":
+        """Check the result by means that are independent of those that found it.
+
+        What is not checked within `time_limit` seconds has not passed. `progress` is called with the
+        fraction that is done; by default a long audit draws a bar in a terminal.
+        """
         from .audit import audit
 
-        return audit(self)
+        if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
+            raise InputError(f"time_limit is {time_limit!r}; give a positive number of seconds, or None")
+        with terminal_progress() if progress is None else nullcontext(progress) as report:
+            return audit(self, time_limit=time_limit, progress=report)
 
-    def plot(self, path: FilePath | None = None, *, window: tuple[float, float] | None = None) -> "Figure":
+    def plot(
+        self, path: FilePath | None = None, *, window: tuple[float, float] | None = None, fill: bool = True
+    ) -> "Figure":
         """Draw the value and the nonzero eigenvalues of X and S against ε, within `window`.
 
         With a `path` the figure is written in the format of its suffix; without, it is a pyplot figure.
+        With `fill`, a few direct solves carry the value across unresolved intervals, as a dashed curve.
         """
         from .output.plot import plot
 
-        return plot(self, path, window)
+        return plot(self, path, window, fill)
 
-    def to_json(self, at: ArrayLike = ()) -> str:
+    def to_json(self, at: ArrayLike = (), *, fill: bool = False) -> str:
         """The intervals, the points and the values at the numbers `at`, as `--json` prints them."""
-        return json.dumps(export.document(self, at), indent=1, allow_nan=False)
+        return json.dumps(export.document(self, at, fill), indent=1, allow_nan=False)
 
-    def to_csv(self, path: FilePath, at: ArrayLike | None = None) -> None:
+    def to_csv(self, path: FilePath, at: ArrayLike | None = None, *, fill: bool = False) -> None:
         """Write the value, its slopes, the ranks and a CVXPY model's variables at `at`, or on a grid."""
-        write_file(path, export.csv_text(self, at).encode())
+        write_file(path, export.csv_text(self, at, fill).encode())
 
     def save(self, path: FilePath) -> None:
         """Write the problem and the whole result, atomically, for `Partition.load`."""
@@ -210,6 +247,45 @@ class Partition(BaseModel):
 
     def _repr_html_(self) -> str:
         return table.html(self)
+
+    @cached_property
+    def _solver(self) -> "DirectSolver":
+        from .direct import DirectSolver
+
+        problem = self.problem
+        constant, rate = (to_float(-term if problem.maximize else term) for term in problem.offset)
+        return DirectSolver(problem.data, (constant, rate), bool(problem.recovery and problem.recovery.dual))
+
+    @cached_property
+    def _outcomes(self) -> dict[float, tuple[float, str]]:
+        return {}
+
+    @contextmanager
+    def _solving(self) -> Iterator["DirectSolver"]:
+        """The solver, under the process-wide settings of a run."""
+        from .partitioning import _ONE_AT_A_TIME, _numerics
+
+        with _ONE_AT_A_TIME, _numerics(self.problem.data):
+            yield self._solver
+
+    def _solve(self, epsilon: float) -> "Answer":
+        with self._solving() as solver:
+            answer = solver.solve(epsilon)
+        fault = "" if answer.status == "optimal" else answer.reason or f"the problem is {answer.status}"
+        self._outcomes[epsilon] = answer.value, fault
+        return answer
+
+    def _outcome(self, epsilon: float) -> tuple[float, str]:
+        """The minimization's value by a direct solve, made only once, and why it is not finite."""
+        if epsilon not in self._outcomes:
+            self._solve(epsilon)
+        return self._outcomes[epsilon]
+
+    def _sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
+        """A value that is good enough to draw and its slope, or NaN."""
+        with self._solving() as solver:
+            value, slope = solver.sketch(epsilon, deadline)
+        return _user_value(self.problem, epsilon, value), _user_slope(self.problem, slope)
 
     def _inside(self, epsilon: ArrayLike) -> Floats:
         """`epsilon` as doubles within the domain."""

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,17 +24,31 @@ CSV_SAMPLES = 201
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def samples(result: "Partition", at: ArrayLike) -> list[tuple[float, float]]:
-    """The pairs (ε, value). The value is NaN where unresolved, and an infinite one is refused."""
-    values = np.ravel(result.value(at)).tolist()
-    pairs = list(zip(np.asarray(at, dtype=float).ravel().tolist(), values, strict=True))
-    for epsilon, value in pairs:
+class Sample(NamedTuple):
+    """A value, NaN where unresolved. If a direct solve `filled` it in, `fault` says why it is not finite."""
+
+    epsilon: float
+    value: float
+    filled: bool = False
+    fault: str = ""
+
+
+def samples(result: "Partition", at: ArrayLike, fill: bool) -> list[Sample]:
+    """The value at each ε. An open end of the domain, where it is infinite, is refused."""
+    places = result._inside(at).ravel().tolist()
+    found = []
+    for epsilon, place in zip(np.asarray(at, dtype=float).ravel().tolist(), places, strict=True):
+        value = result.value(place)
         if math.isinf(value):
             raise InputError(f"The value is not finite at ε = {epsilon}, an open end of the domain.")
-    return pairs
+        if fill and math.isnan(value):
+            found.append(Sample(epsilon, result.value(place, fill=True), True, result._outcome(place)[1]))
+        else:
+            found.append(Sample(epsilon, value))
+    return found
 
 
-def document(result: "Partition", at: ArrayLike) -> dict[str, Any]:
+def document(result: "Partition", at: ArrayLike, fill: bool) -> dict[str, Any]:
     """The result as plain values, with None for every number that is not finite."""
 
     def record(part: Interval | Point) -> dict[str, Any]:
@@ -49,15 +63,24 @@ def document(result: "Partition", at: ArrayLike) -> dict[str, Any]:
         "engine": result.engine,
         "intervals": [record(interval) for interval in result.intervals],
         "points": [record(point) for point in result.points],
-        "samples": [{"epsilon": epsilon, "value": _finite(value)} for epsilon, value in samples(result, at)],
+        "samples": [_sample_record(sample) for sample in samples(result, at, fill)],
         "notes": result.notes,
     }
 
 
-def csv_text(result: "Partition", at: ArrayLike | None) -> str:
+def _sample_record(sample: Sample) -> dict[str, Any]:
+    record = {"epsilon": sample.epsilon, "value": _finite(sample.value)}
+    return (
+        record
+        | ({"filled": True} if sample.filled else {})
+        | ({"reason": sample.fault} if sample.fault else {})
+    )
+
+
+def csv_text(result: "Partition", at: ArrayLike | None, fill: bool) -> str:
     """A header and a row for each ε. A cell is empty where there is no finite number for it."""
     at = grid(result, CSV_SAMPLES) if at is None else at
-    numbers = [np.ravel(column) for column in (result.value(at), result.slope(at, "left"), result.slope(at))]
+    slopes = [np.ravel(result.slope(at, "left")), np.ravel(result.slope(at))]
     header = ["epsilon", "value", "slope_left", "slope_right", "rank_X", "rank_S"]
     if recovery := result.problem.recovery:
         header += [f"rank({cone.name})" for cone in recovery.cones]
@@ -66,8 +89,10 @@ def csv_text(result: "Partition", at: ArrayLike | None) -> str:
     writer = csv.writer(text)
     # A spreadsheet would run a name from the model that looks like a formula.
     writer.writerow("'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name for name in header)
-    for row in np.column_stack([np.asarray(at, dtype=float).ravel(), *numbers]).tolist():
-        cells = [_finite(cell) for cell in row + _solution_cells(result, row[0])]
+    for epsilon, left, right in np.column_stack([np.asarray(at, dtype=float).ravel(), *slopes]).tolist():
+        # The solution comes first, so that one direct solve serves the value too.
+        rest = _solution_cells(result, epsilon, fill)
+        cells = [_finite(cell) for cell in (epsilon, result.value(epsilon, fill=fill), left, right, *rest)]
         writer.writerow(cells + [None] * (len(header) - len(cells)))
     return text.getvalue()
 
@@ -78,12 +103,16 @@ def _entry_names(variable: Variable) -> Iterator[str]:
         yield from (f"{name}.real", f"{name}.imag") if np.iscomplexobj(variable.weights) else (name,)
 
 
-def _solution_cells(result: "Partition", epsilon: float) -> list[float]:
+def _solution_cells(result: "Partition", epsilon: float, fill: bool) -> list[float]:
     try:
-        solution = result.solution(epsilon)
+        solution = result.solution(epsilon, fill=fill)
     except InputError:
         return []
-    cells: list[float] = [solution.rank_X, solution.rank_S, *solution.constraint_ranks.values()]
+    if solution.filled:
+        recovery = result.problem.recovery
+        cells = [math.nan] * (2 + len(recovery.cones if recovery else ()))
+    else:
+        cells = [solution.rank_X, solution.rank_S, *solution.constraint_ranks.values()]
     for value in solution.variables.values():
         # Viewed as doubles, a complex array alternates real and imaginary parts.
         cells += np.ravel(value).view(float).tolist()

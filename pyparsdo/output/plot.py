@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..records import Interval
 from .files import FilePath, check_writable, write_file
 from .sampling import finite_window
+from .sketch import sketch
 from .table import SHADES, parameter_name
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ SPREAD = 30
 
 _FIGURE: dict[str, Any] = {"figsize": (6.4, 6.0), "layout": "constrained"}
 _INK = "#1b1b1b"
+_SKETCH = "#bb3344"
 _MARKS: dict[str, dict[str, Any]] = {
     "transition": {"marker": "o", "markerfacecolor": _INK, "linestyle": "--"},
     "singular": {"marker": "D", "markerfacecolor": "white", "linestyle": ":"},
@@ -59,22 +61,24 @@ def check_figure_path(path: FilePath) -> str:
     return suffix
 
 
-def plot(result: "Partition", path: FilePath | None, window: tuple[float, float] | None) -> Figure:
+def plot(
+    result: "Partition", path: FilePath | None, window: tuple[float, float] | None, fill: bool
+) -> Figure:
     """Three panels over a common ε axis, written to `path` or else registered with pyplot."""
     lo, hi = finite_window(result, window)
     if path is None:
         from matplotlib import pyplot
 
-        return _draw(pyplot.figure(**_FIGURE), result, lo, hi)
+        return _draw(pyplot.figure(**_FIGURE), result, lo, hi, fill)
     suffix = check_figure_path(path)
-    figure = _draw(Figure(**_FIGURE), result, lo, hi)
+    figure = _draw(Figure(**_FIGURE), result, lo, hi, fill)
     content = io.BytesIO()
     figure.savefig(content, format=suffix, dpi=200)
     write_file(path, content.getvalue())
     return figure
 
 
-def _draw(figure: Figure, result: "Partition", lo: float, hi: float) -> Figure:
+def _draw(figure: Figure, result: "Partition", lo: float, hi: float, fill: bool) -> Figure:
     panels = list(figure.subplots(3, 1, sharex=True, height_ratios=[4, 3, 3]))
     legend: dict[str, Artist] = {}
     for interval in result.intervals:
@@ -92,6 +96,8 @@ def _draw(figure: Figure, result: "Partition", lo: float, hi: float) -> Figure:
             for panel, spectrum in zip(panels[1:], _spectra(result, interval, at), strict=True):
                 if spectrum.size:
                     panel.plot(at, spectrum, color=_INK, linewidth=0.4 if spectrum.shape[1] > CROWD else 1.1)
+    if fill and "unresolved" in legend:
+        legend |= _draw_sketch(panels[0], result, lo, hi)
     for panel, label in zip(panels, ("optimal value", "eigenvalues of X", "eigenvalues of S"), strict=True):
         _frame(panel, label, from_zero=panel is not panels[0])
     for point in result.points:
@@ -107,9 +113,27 @@ def _draw(figure: Figure, result: "Partition", lo: float, hi: float) -> Figure:
     panels[-1].set_xlabel(parameter_name(result), parse_math=False, usetex=False)
     figure.align_ylabels(panels)
     figure.legend(
-        legend.values(), legend, loc="outside upper center", ncols=5, frameon=False, fontsize="small"
+        legend.values(),
+        legend,
+        loc="outside upper center",
+        ncols=5 if len(legend) < 5 else 3,
+        frameon=False,
+        fontsize="small",
     )
     return figure
+
+
+def _draw_sketch(panel: Axes, result: "Partition", lo: float, hi: float) -> dict[str, Artist]:
+    """The value across the unresolved intervals, with a dot for each solve. Returns its legend entry."""
+    curve, solved = sketch(result, lo, hi)
+    if not (np.isfinite(curve[:, 1]).any() or np.isfinite(solved[:, 1]).any()):
+        panel.set_title("Direct solves gave no value in time where unresolved.", fontsize="small")
+        return {}
+    line: dict[str, Any] = {"color": _SKETCH, "linewidth": 1.3, "linestyle": (0, (3, 2))}
+    dots: dict[str, Any] = {"color": _SKETCH, "marker": "o", "markersize": 2.5}
+    panel.plot(*curve.T, **line)
+    panel.plot(*solved.T, linestyle="none", **dots)
+    return {"value by direct solves": Line2D([], [], **line | dots)}
 
 
 def _spectra(result: "Partition", interval: Interval, at: Floats) -> tuple[Floats, Floats]:
@@ -140,6 +164,7 @@ def _frame(panel: Axes, label: str, *, from_zero: bool) -> None:
     curves = [np.asarray(line.get_ydata(), dtype=float) for line in panel.lines]
     curves = [curve[np.isfinite(curve)] for curve in curves if np.isfinite(curve).any()]
     if not curves:
+        panel.set_yticks([])
         return
     heights = np.concatenate(curves)
     bulk = np.array([np.quantile(curve, [0.05, 0.95], method="nearest") for curve in curves])

@@ -1,6 +1,6 @@
 """The solution at one ε, as whole matrices, as subspaces, and in the terms of a CVXPY model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,23 +13,55 @@ from ..modelling.recovery import Recovery, find
 Floats = NDArray[np.float64]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A maximally complementary solution (X, y, S) of the problem written as a minimization.
 
     `X_blocks` and `S_blocks` hold a matrix for each semidefinite block and a vector for each diagonal one.
     The whole matrices and the bases are built on first use. The columns of B, T and N together are an
     orthonormal basis of the whole space.
+
+    A `filled` solution comes from a direct solve where the partition is unresolved. It is optimal to about
+    1e-7, and asking for a rank or a basis raises `InputError`.
     """
 
     epsilon: float
     value: float
-    X_blocks: tuple[Floats, ...] = field(repr=False)
-    y: Floats = field(repr=False)
-    S_blocks: tuple[Floats, ...] = field(repr=False)
-    block_ranks_X: tuple[int, ...]
-    block_ranks_S: tuple[int, ...]
-    _recovery: Recovery | None = field(repr=False)
+    X_blocks: tuple[Floats, ...]
+    y: Floats
+    S_blocks: tuple[Floats, ...]
+    _ranks: tuple[tuple[int, ...], tuple[int, ...]] | None
+    _recovery: Recovery | None
+
+    def __repr__(self) -> str:
+        ranks = "filled=True"
+        if not self.filled:
+            ranks = f"block_ranks_X={self.block_ranks_X}, block_ranks_S={self.block_ranks_S}"
+        return f"Solution(epsilon={self.epsilon}, value={self.value}, {ranks})"
+
+    @property
+    def filled(self) -> bool:
+        """Whether this comes from a direct solve, and so has no ranks."""
+        return self._ranks is None
+
+    @property
+    def block_ranks_X(self) -> tuple[int, ...]:
+        """The rank of each block of X."""
+        return self._established()[0]
+
+    @property
+    def block_ranks_S(self) -> tuple[int, ...]:
+        """The rank of each block of S."""
+        return self._established()[1]
+
+    def _established(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        if self._ranks is None:
+            raise InputError(
+                f"The solution at ε = {self.epsilon} has no ranks and no B, T or N: the partition is "
+                "unresolved there, and a direct solve cannot tell a small eigenvalue from zero. "
+                "The result's table says what may resolve the interval."
+            )
+        return self._ranks
 
     @property
     def rank_X(self) -> int:

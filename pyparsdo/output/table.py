@@ -15,6 +15,13 @@ MAX_BLOCKS_SHOWN = 8
 SHOWN_ZERO = 1e-13
 """A value or slope this small, relative to the largest in its column, is rounding and is shown as 0."""
 
+ADVICE = {
+    "time limit": "Try a longer time_limit (--time-limit), or this interval alone as the domain.",
+    "interrupted": "Run again with this interval as the domain.",
+    "memory": "Try a narrower domain, or a machine with more memory.",
+}
+"""For words in the reason of an unresolved interval, the remedy. Any other reason is a numerical one."""
+
 SHADES = {"invariancy": "#4477aa", "nonlinearity": "#ee9933", "unresolved": "#888888"}
 
 
@@ -66,13 +73,26 @@ def _summary(result: "Partition") -> str:
 
 def _remarks(result: "Partition") -> list[str]:
     remarks = [
-        f"Unresolved from {interval.lo:.12g} to {interval.hi:.12g}: {interval.reason}"
+        f"Unresolved from {interval.lo:.12g} to {interval.hi:.12g}: {interval.reason}. "
+        f"{_advice(result, interval)}"
         for interval in result.intervals
         if interval.kind == "unresolved"
     ]
+    if remarks:
+        remarks.append("Where unresolved, fill=True or --fill gives values and solutions, without ranks.")
     if result.problem.recovery and result.problem.recovery.dual:
         remarks.append("The model's constraints are the blocks of S; X holds their multipliers.")
     return remarks
+
+
+def _advice(result: "Partition", interval: Interval) -> str:
+    """What may resolve an interval. Stored results hold only the reason's text, so that is what is read."""
+    for words, advice in ADVICE.items():
+        if words in (interval.reason or ""):
+            return advice
+    if result.problem.data.noise:
+        return "Try exact data (integers or fractions), or a narrower domain around this interval."
+    return "Try a narrower domain around this interval."
 
 
 def _rows(result: "Partition") -> list[list[str]]:
