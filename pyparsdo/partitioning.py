@@ -19,6 +19,7 @@ from .assembly import Assembly
 from .data import Data
 from .engines.choice import choose_engine
 from .errors import InputError
+from .memory import check_memory
 from .output.progress import terminal_progress
 from .presolve import finite_range, presolve
 from .problem import Problem, parse_domain
@@ -53,6 +54,7 @@ def partition(
     that is infeasible or unbounded throughout, and EngineError if the engine is not available.
     """
     _check(problem, digits, time_limit)
+    check_memory(problem.data)
     lo, hi = parse_domain(problem.domain if domain is None else domain)
     chosen = choose_engine(engine)
     bar = terminal_progress() if progress is None else nullcontext(progress)

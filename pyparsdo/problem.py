@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, InstanceOf
 
 from .data import Data
 from .errors import InputError
+from .memory import check_model
 from .modelling.recovery import Recovery
 from .output.files import FilePath, write_file
 from .output.problem_file import problem_text
@@ -167,6 +168,7 @@ class Problem(BaseModel):
         from .modelling.casting import cast
         from .modelling.conic import conic_form
 
+        check_model(*(sum(part.copy.size for part in parts) for parts in (model.cones, model.variables)))
         casting = cast(model, conic_form(model))
         domain = model.domain if domain is None else domain
         return cls._from_data(casting.data, domain, casting.maximize, casting.offset, casting.recovery)

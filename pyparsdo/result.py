@@ -160,10 +160,10 @@ class Partition(BaseModel):
             if answer.status != "optimal":
                 raise InputError(f"There is no solution to give at ε = {at}: {self._outcome(at)[1]}.")
             value = _user_value(self.problem, at, answer.value)
-            return Solution(at, value, answer.X, answer.y, answer.S, None, self.problem.recovery)
-        X, y, S, ranks_X, ranks_S, *_ = self._path.solution(at)
+            return Solution(at, value, answer.X, answer.y, answer.S, None, None, None, self.problem.recovery)
+        X, y, S, ranks_X, ranks_S, attained = self._path.solution(at)
         ranks = tuple(map(int, ranks_X)), tuple(map(int, ranks_S))
-        return Solution(at, self.value(at), tuple(X), y, tuple(S), ranks, self.problem.recovery)
+        return Solution(at, self.value(at), tuple(X), y, tuple(S), *attained, ranks, self.problem.recovery)
 
     def constraint_ranks(self, part: Interval | Point) -> dict[str, int]:
         """The rank of each semidefinite constraint of a CVXPY model on an interval or at a point."""

@@ -170,3 +170,28 @@ def test_a_damaged_or_newer_file_is_refused(elliptope, tmp_path):
         archive.writestr("result.json", '{"format": "pyparsdo-result", "version": 99}')
     with pytest.raises(InputError, match="version 99"):
         Partition.load(saved)
+
+
+def test_verify_reports_progress_and_checks_its_time_limit(elliptope):
+    done = []
+    assert elliptope.verify(time_limit=600, progress=done.append)
+    assert done == sorted(done) and 0 <= done[0] < done[-1] <= 1
+    with pytest.raises(InputError, match="time_limit"):
+        elliptope.verify(time_limit=0)
+
+
+def test_a_solution_says_that_it_is_attained(elliptope):
+    solution = elliptope.solution(0.25)
+    assert solution.attained_X is solution.attained_S is True
+    assert "attained" not in str(elliptope)
+
+
+def test_the_table_says_where_and_by_what_the_optimum_is_not_attained(elliptope, model):
+    def table(result, side):
+        points = [result.points[0].model_copy(update={f"attained_{side}": False}), *result.points[1:]]
+        return str(result.model_copy(update={"points": points}))
+
+    assert "not attained by X at -0.5" in table(elliptope, "X")
+    own, other = "SX" if model[0].problem.recovery.dual else "XS"
+    assert "model's optimum is not attained at 0.5" in table(model[0], own)
+    assert "multipliers have no optimal values at 0.5" in table(model[0], other)

@@ -21,6 +21,9 @@ class Solution:
     The whole matrices and the bases are built on first use. The columns of B, T and N together are an
     orthonormal basis of the whole space.
 
+    If `attained_X` or `attained_S` is False, that side has no optimal solution here: its rank is that of
+    nearly optimal ones, and its matrix is large and only nearly semidefinite. None means not known.
+
     A `filled` solution comes from a direct solve where the partition is unresolved. It is optimal to about
     1e-7, and asking for a rank or a basis raises `InputError`.
     """
@@ -30,6 +33,8 @@ class Solution:
     X_blocks: tuple[Floats, ...]
     y: Floats
     S_blocks: tuple[Floats, ...]
+    attained_X: bool | None
+    attained_S: bool | None
     _ranks: tuple[tuple[int, ...], tuple[int, ...]] | None
     _recovery: Recovery | None
 

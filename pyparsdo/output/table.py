@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 MAX_BLOCKS_SHOWN = 8
 """With more blocks than this the table gives total ranks only; the records hold them all."""
 
+MAX_PLACES_SHOWN = 6
+"""A remark lists at most this many intervals and points."""
+
 SHOWN_ZERO = 1e-13
 """A value or slope this small, relative to the largest in its column, is rounding and is shown as 0."""
 
@@ -80,9 +83,37 @@ def _remarks(result: "Partition") -> list[str]:
     ]
     if remarks:
         remarks.append("Where unresolved, fill=True or --fill gives values and solutions, without ranks.")
+    remarks += filter(None, (_unattained(result, side) for side in "XS"))
     if result.problem.recovery and result.problem.recovery.dual:
         remarks.append("The model's constraints are the blocks of S; X holds their multipliers.")
     return remarks
+
+
+def _unattained(result: "Partition", side: str) -> str:
+    """Where X or S has no optimal solution and what that means, or nothing if it has one everywhere."""
+    parts: list[Interval | Point] = [*result.intervals, *result.points]
+    lacking = [part for part in parts if getattr(part, f"attained_{side}") is False]
+    if not lacking:
+        return ""
+    places = [
+        f"at {part.digits}" if isinstance(part, Point) else f"on ({part.lo:.12g}, {part.hi:.12g})"
+        for part in sorted(lacking, key=lambda p: (p.epsilon, 0) if isinstance(p, Point) else (p.lo, 1))
+    ]
+    if len(places) > MAX_PLACES_SHOWN:
+        places[MAX_PLACES_SHOWN:] = [f"and in {len(places) - MAX_PLACES_SHOWN} more rows"]
+    where = "anywhere in the domain" if len(lacking) == len(parts) else ", ".join(places)
+    recovery = result.problem.recovery
+    if recovery is None:
+        who = "X" if side == "X" else "the dual (y, S)"
+        what = f"The optimum is not attained by {who} {where}: it is only approached as {side} grows."
+    elif recovery.dual == (side == "S"):
+        what = f"The model's optimum is not attained {where}: its variables only approach it as they grow."
+    else:
+        what = f"The model's multipliers have no optimal values {where}; this does not concern its variables."
+    return (
+        f"{what} There rank {side} is that of nearly optimal solutions, "
+        f"and the {side} returned is large and only nearly semidefinite."
+    )
 
 
 def _advice(result: "Partition", interval: Interval) -> str:

@@ -10,6 +10,7 @@ from flint import fmpq
 
 from ..data import Entries
 from ..errors import InputError
+from ..memory import check_matrix
 from .numbers import NumberReader, to_float
 
 MAX_ORDER = 100_000
@@ -87,6 +88,7 @@ class MatrixReader:
     def _real_array(self, matrix: Any, name: str) -> Entries:
         """The common case of an exactly symmetric array, where only one triangle need be converted."""
         self._check_shape(matrix.shape, name)
+        check_matrix(name, int(np.count_nonzero(matrix)) // 2)
         rows, columns = np.divmod(np.flatnonzero(matrix != 0), self._order)
         values = matrix[rows, columns]
         if not np.array_equal(values, matrix[columns, rows]):
@@ -124,11 +126,13 @@ class MatrixReader:
         """Row, column and value of each cell, in both triangles, that is not plainly zero."""
         if hasattr(matrix, "tocoo"):
             self._check_shape(matrix.shape, name)
+            check_matrix(name, matrix.nnz // 2)
             sparse = matrix.tocoo(copy=True)
             sparse.sum_duplicates()
             rows, columns, values = sparse.coords[0], sparse.coords[-1], sparse.data
         elif isinstance(matrix, np.ndarray) and matrix.dtype.kind in "biufc":
             self._check_shape(matrix.shape, name)
+            check_matrix(name, int(np.count_nonzero(matrix)) // 2)
             flat = np.asarray(matrix).ravel()
             places = np.flatnonzero(flat != 0)
             columns, values = places % self._order, flat[places]
