@@ -1,15 +1,15 @@
 """The audit as a whole."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..records import Interval, Point
 from .clock import Clock, OutOfTimeError
+from .faces import is_maximal
 from .fresh import fresh_findings
-from .intervals import is_narrow, kind_findings, rank_findings, survey
+from .intervals import is_narrow, kind_findings, rank_findings, survey, witness_finding
 from .readings import Reader, Reading, claimed_ranks
 from .report import Audit, Finding
 from .thresholds import RESIDUAL
@@ -25,49 +25,51 @@ def audit(
     """Check a partition against the data of its problem.
 
     The stored solution is checked at every point, across every interval and on every segment of the path:
-    for feasibility, complementarity, value, slope and the claimed ranks. Each interval and each transition
-    is also solved afresh. This is evidence in double precision and not a proof: it does not confirm digits
-    beyond about the eighth, nor that the value is infinite beyond the ends of the domain.
+    for feasibility, complementarity, value, slope and the claimed ranks. That no solution has larger ranks
+    is shown by a certificate, or else tested by a fresh solve. This is evidence in double precision and not
+    a proof: it does not confirm digits beyond about the eighth, nor that the value is infinite beyond the
+    ends of the domain.
+
+    The parts are checked from left to right, and what remains after `time_limit` seconds is one failure
+    with the check "time limit". `progress` is called with the fraction of the parts that is done.
     """
-    blocks, (lo, hi) = result.problem.data.blocks, result.domain
+    clock, blocks, (lo, hi) = Clock(time_limit), result.problem.data.blocks, result.domain
     findings = list(tiling_findings(result.intervals, result.points, blocks))
-    parts: list[Interval | Point] = [*result.intervals, *result.points]
+    listed: list[Interval | Point] = [*result.intervals, *result.points]
+    parts = [p for p in listed if possible_ranks(p, blocks) and lo <= span(p)[0] <= span(p)[1] <= hi]
+    parts.sort(key=span)
     everything: list[Reading] = []
-    solves = 0
+    found: list[Finding] = []
+    reader, done, solves = None, 0, 0
     # A corrupt path may overflow; each comparison is written so that a NaN fails it.
     with np.errstate(all="ignore"):
-        reader = Reader(result, Clock(time_limit))
-        for done, part in enumerate(parts):
-            if progress:
-                progress(done / len(parts))
-            if not (possible_ranks(part, blocks) and lo <= span(part)[0] <= span(part)[1] <= hi):
-                continue
-            found: list[Finding] = []
-            try:
+        try:
+            for part in parts:
+                reader = reader or Reader(result, clock)
                 readings = (
                     _interval(reader, part, found)
                     if isinstance(part, Interval)
                     else _point(reader, part, found)
                 )
-                if readings:
-                    best = max(readings, key=lambda reading: reading.margin)
-                    found += fresh_findings(reader, best, claimed_ranks(part))
+                best, ranks = max(readings, key=lambda r: r.margin, default=None), claimed_ranks(part)
+                # The first part is solved in any case, as a check that owes nothing to the stored path.
+                if best and (found or not solves or not is_maximal(reader, best, ranks)):
+                    found += fresh_findings(reader, best, ranks)
                     solves += 1
-            except OutOfTimeError:
-                readings = []
-                found.append(Finding("time limit", *span(part), "this part was not checked in time"))
-            findings += _first_of_each(found)
-            everything += readings
-        findings += _first_of_each(list(_concavity(everything, convex=reader.model.moves_b)))
-    if not all(result._path.lift.attained):
-        findings = [_unattained(f) if f.check in ("complementarity", "rank") else f for f in findings]
+                findings += _first_of_each(found)
+                everything += readings
+                found, done = [], done + 1
+                if progress:
+                    progress(done / len(parts))
+        except OutOfTimeError:
+            message = (
+                f"{len(parts) - done} of {len(parts)} intervals and points were not checked in "
+                f"{time_limit} s; give a larger time_limit"
+            )
+            findings += [*_first_of_each(found), Finding("time limit", span(parts[done])[0], hi, message)]
+        findings += _first_of_each(list(_concavity(everything, convex=result.problem.data.moves_b)))
     failures, unconfirmed = (tuple(f for f in findings if f.decisive == flag) for flag in (True, False))
-    return Audit(failures, unconfirmed, reader.count, solves)
-
-
-def _unattained(finding: Finding) -> Finding:
-    """The result itself says that one side may have no optimal solution, so none can be required of it."""
-    return replace(finding, message=f"{finding.message}; the optimum may not be attained", decisive=False)
+    return Audit(failures, unconfirmed, reader.count if reader else 0, solves)
 
 
 def _interval(reader: Reader, interval: Interval, findings: list[Finding]) -> list[Reading]:
@@ -85,21 +87,25 @@ def _point(reader: Reader, point: Point, findings: list[Finding]) -> list[Readin
     if sum(other.epsilon == eps for other in result.points) > 1:
         findings.append(Finding("solution", eps, eps, "two points round to this double", decisive=False))
         return []
-    reading = reader.read(eps, point, findings)
-    if reading and reading.margin <= reading.floor:
+    if readings := reader.read([eps], point, findings):
         crowded = any(is_narrow(reader, i.lo, i.hi) for i in result.intervals if i.lo <= eps <= i.hi)
-        message = "an eigenvalue that is claimed positive is not above the solution's error"
-        findings.append(Finding("rank", eps, eps, message, not (crowded or reader.model.fine)))
-    return [reading] if reading else []
+        decisive = not (crowded or reader.model.fine)
+        doubts = (witness_finding(reader, point, readings, side, decisive=decisive) for side in (0, 1))
+        findings += filter(None, doubts)
+    return readings
 
 
 def _concavity(readings: list[Reading], *, convex: bool) -> Iterator[Finding]:
     """The minimum lies above its chords if the objective moves, and below them if b does."""
     ordered = sorted({reading.epsilon: reading for reading in readings}.values(), key=lambda r: r.epsilon)
     for left, middle, right in zip(ordered, ordered[1:], ordered[2:], strict=False):
-        share = (middle.epsilon - left.epsilon) / (right.epsilon - left.epsilon)
-        above = middle.value - (1 - share) * left.value - share * right.value
-        size = middle.size + (1 - share) * left.size + share * right.size
+        # Each share has its own difference: 1 less the other would lose a tiny share of a huge value.
+        width = right.epsilon / 2 - left.epsilon / 2
+        before, after = (
+            (b.epsilon / 2 - a.epsilon / 2) / width for a, b in ((left, middle), (middle, right))
+        )
+        above = middle.value - after * left.value - before * right.value
+        size = middle.size + after * left.size + before * right.size
         if not (above if convex else -above) <= RESIDUAL * size:
             yield Finding(
                 "concavity", left.epsilon, right.epsilon, f"the value bends the wrong way by {abs(above):.1e}"

@@ -15,8 +15,8 @@ class Clock:
     """Counts down from `limit` seconds, or never runs out if that is None."""
 
     def __init__(self, limit: float | None = None) -> None:
-        if limit is not None and (isinstance(limit, bool) or not isinstance(limit, Real) or not limit > 0):
-            raise InputError(f"time_limit must be a positive number of seconds, or None, not {limit!r}.")
+        if limit is not None and not (isinstance(limit, Real) and float(limit) > 0):
+            raise InputError(f"time_limit is {limit!r}; give a positive number of seconds, or None")
         self._end = math.inf if limit is None else monotonic() + limit
 
     def left(self) -> float:

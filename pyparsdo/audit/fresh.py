@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .balance import Floats
-from .intervals import null_space
 from .model import Triple, norm
-from .readings import Ranks, Reader, Reading, product
+from .readings import Ranks, Reader, Reading, null_space, product
 from .report import Finding
 from .solvers import solve
 from .thresholds import SEPARATED, SOLVED, SUBSTANTIAL
@@ -16,7 +15,7 @@ from .thresholds import SEPARATED, SOLVED, SUBSTANTIAL
 def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks) -> Iterator[Finding]:
     """The values agree, and the solver finds no solution of larger rank."""
     model, eps = reader.model, reading.epsilon
-    fresh, stored = solve(model, eps, reader.clock), reader.solution(eps)[0]
+    fresh, stored = solve(model, eps, reader.clock), reader.solution(eps).V
     (primal, dual), (size_X, size_S) = model.residuals(eps, fresh), model.sizes(eps, stored)
     value = float(model.C.at(eps) @ fresh.X)
     # By weak duality, the two values of an almost feasible pair bracket the optimum up to these terms.

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..records import Interval
-from .balance import Floats
+from ..records import Interval, Point
+from .faces import survives
 from .model import Line, norm
-from .readings import Reader, Reading, claimed_ranks, product
+from .readings import Reader, Reading, claimed_ranks, null_space, product, side_finding
 from .report import Finding
 from .thresholds import CLEAR, DIP, FINE, NARROW, RESIDUAL
 from .tiling import span
@@ -41,8 +41,7 @@ def survey(reader: Reader, interval: Interval, findings: list[Finding]) -> list[
     borders = [lo, *(segment.lo for segment in path.segments if lo < segment.lo < hi), hi]
     positions = {a + (b - a) * fraction for a, b in pairwise(borders) for fraction in _SEGMENT_FRACTIONS}
     positions |= {*spread(interval, reader.model.moving), *(spot.epsilon for spot in path.spots)}
-    readings = (reader.read(eps, interval, findings) for eps in sorted(p for p in positions if lo < p < hi))
-    return [reading for reading in readings if reading]
+    return reader.read(sorted(p for p in positions if lo < p < hi), interval, findings)
 
 
 def is_narrow(reader: Reader, lo: float, hi: float) -> bool:
@@ -51,13 +50,30 @@ def is_narrow(reader: Reader, lo: float, hi: float) -> bool:
     return math.isfinite(hi - lo) and (hi - lo) * line.speed < NARROW * min(line.size(lo), line.size(hi))
 
 
+def witness_finding(
+    reader: Reader, part: Interval | Point, readings: list[Reading], side: int, *, decisive: bool
+) -> Finding | None:
+    """Why the readings do not show a feasible solution with the rank that is claimed for X (0) or S (1)."""
+    name, honest = "XS"[side], [reading for reading in readings if not reading.near_misses[side]]
+    claim = f"an eigenvalue of {name} that is claimed positive"
+    best = max(honest, key=lambda reading: reading.margins[side] / reading.error, default=None)
+    if best is None:
+        message, decisive = f"{name} is no solution, but a huge matrix that only comes near to one", True
+    elif best.margins[side] <= best.floor:
+        message = f"{claim} is not above the solution's error"
+    elif not survives(reader, best, claimed_ranks(part), side):
+        message = f"{claim} vanishes when {name} is made feasible"
+    else:
+        return None
+    return side_finding(part, name, Finding("rank", *span(part), message, decisive))
+
+
 def rank_findings(reader: Reader, interval: Interval, readings: list[Reading]) -> Iterator[Finding]:
     """The eigenvalues that are claimed positive are seen to be so, and do not dip to zero between samples."""
     decisive = not (reader.model.fine or is_narrow(reader, *span(interval)))
     for side, name in enumerate("XS"):
-        if all(reading.margins[side] <= reading.floor for reading in readings):
-            message = f"an eigenvalue of {name} that is claimed positive is never above the solution's error"
-            yield Finding("rank", *span(interval), message, decisive)
+        if finding := witness_finding(reader, interval, readings, side, decisive=decisive):
+            yield finding
             continue
         for left, middle, right in zip(readings, readings[1:], readings[2:], strict=False):
             a, b, c = (reading.margins[side] for reading in (left, middle, right))
@@ -69,7 +85,8 @@ def rank_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
                 yield from faults
                 if lowest.margins[side] <= lowest.floor:
                     message = f"an eigenvalue of {name} falls to zero, as at a transition"
-                    yield Finding("rank", lowest.epsilon, lowest.epsilon, message, decisive)
+                    finding = Finding("rank", lowest.epsilon, lowest.epsilon, message, decisive)
+                    yield side_finding(interval, name, finding)
 
 
 def _dips(left: float, middle: float, right: float) -> bool:
@@ -88,22 +105,15 @@ def _lowest(
     for _ in range(_SEARCH_STEPS):
         far = max(left, right, key=lambda end: abs(end.epsilon - middle.epsilon))
         eps = middle.epsilon + _GOLDEN * (far.epsilon - middle.epsilon)
-        new = reader.read(eps, interval, faults) if eps not in (middle.epsilon, far.epsilon) else None
-        if new is None:
+        new = reader.read([eps], interval, faults) if eps not in (middle.epsilon, far.epsilon) else []
+        if not new:
             break
-        four = sorted((left, middle, new, right), key=lambda reading: reading.epsilon)
+        four = sorted((left, middle, *new, right), key=lambda reading: reading.epsilon)
         left, middle, right = four[:3] if four[1].margins[side] <= four[2].margins[side] else four[1:]
         a, b, c = (reading.margins[side] for reading in (left, middle, right))
         if b <= middle.floor or not _dips(a, b, c):
             break
     return middle
-
-
-def null_space(block: Floats, rank: int) -> Floats:
-    """An orthonormal basis of the claimed null space; for a diagonal block, its indicator vector."""
-    if block.ndim == 1:
-        return (np.argsort(np.argsort(block)) < len(block) - rank).astype(float)
-    return np.asarray(np.linalg.eigh(block)[1][:, : len(block) - rank], dtype=float)
 
 
 def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -> Iterator[Finding]:
@@ -112,11 +122,11 @@ def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
     if best.margin <= best.floor:
         yield Finding("kind", *span(interval), "the subspaces are too faint to compare", False)
         return
-    V, ranks = reader.solution(best.epsilon)[0], claimed_ranks(interval)
+    V, ranks = reader.solution(best.epsilon).V, claimed_ranks(interval)
     nulls = [list(map(null_space, model.split(M), r)) for M, r in zip((V.X, V.S), ranks, strict=True)]
     visibility = 0.0
     for reading in readings:
-        V = reader.solution(reading.epsilon)[0]
+        V = reader.solution(reading.epsilon).V
         sides = zip((V.X, V.S), model.sizes(reading.epsilon, V), nulls, best.margins, strict=True)
         for M, size, null, margin in sides:
             movement = math.hypot(*map(norm, map(product, model.split(M), null))) / size

@@ -1,13 +1,16 @@
 """The problem as given, in doubles and in balanced units."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dnrm2
 
 from ..data import Data, Entries
-from .balance import Floats, Indices, variable_scales
+from .balance import Floats, Listed, variable_scales
+from .clock import Clock
 from .thresholds import CLEAR, FINE, RESIDUAL, ROUNDOFF
 
 
@@ -20,16 +23,20 @@ class Triple(NamedTuple):
 
 
 def norm(vector: Floats) -> float:
-    return float(np.linalg.norm(vector))
+    """The Euclidean length, also where its square would overflow or underflow."""
+    return float(dnrm2(vector.ravel())) if vector.size else 0.0
 
 
 class Line:
-    """The vector base + ε rate. It is shortest at `centre`, and changes by that length within `unit`."""
+    """The vector base + ε rate. It is shortest at `centre`, and changes by that length within `unit`.
 
-    def __init__(self, base: Floats, rate: Floats, width: float) -> None:
-        self.base, self.rate, self.speed = base, rate, norm(rate)
+    `origin` is the place from which the stored path measures ε.
+    """
+
+    def __init__(self, base: Floats, rate: Floats, width: float, origin: float) -> None:
+        self.base, self.rate, self.speed, self._origin = base, rate, norm(rate), origin
         self.centre = -float(base @ (rate / self.speed)) / self.speed if self.speed else 0.0
-        least = norm(self.at(self.centre))
+        self._least = least = norm(self.at(self.centre))
         if self.speed and least > CLEAR * ROUNDOFF * norm(base):
             self.unit = least / self.speed
         else:
@@ -39,8 +46,14 @@ class Line:
         return self.base + eps * self.rate
 
     def size(self, eps: float) -> float:
-        """What errors at ε are measured against. It does not vanish, and allows for the rounding of ε."""
-        return norm(self.at(eps)) + self.speed * (self.unit + abs(eps) * CLEAR * ROUNDOFF / RESIDUAL) or 1.0
+        """What errors at ε are measured against. It does not vanish, and allows for the rounding of ε.
+
+        The path holds ε less its origin, so it may give the solution for any ε that differs by a rounding
+        of either. Such a solution, however exact, misses the data at ε by the speed times that difference.
+        """
+        blur = CLEAR * ROUNDOFF * max(abs(eps), abs(eps - self._origin))
+        length = math.hypot(self._least, self.speed * (eps - self.centre))
+        return length + self.speed * (self.unit + blur / RESIDUAL) or 1.0
 
 
 class Model:
@@ -49,35 +62,38 @@ class Model:
     `fine` says that the data hold detail that a solution in double precision need not show.
     """
 
-    def __init__(self, data: Data, width: float) -> None:
+    def __init__(self, data: Data, domain: tuple[float, float], origin: float, clock: Clock) -> None:
         self.blocks, self.moves_b, m = data.blocks, data.moves_b, len(data.A)
         self._starts = np.cumsum([0, *(n * n if n > 0 else -n for n in data.blocks)])
-        matrices = [*data.A, data.C, data.C_bar]
+        self._spans = list(zip(data.blocks, self._starts.tolist(), self._starts[1:].tolist(), strict=False))
+        listed = _listed([*data.A, data.C, data.C_bar], clock)
         b, b_bar = (np.array([float(x) for x in side]) for side in (data.b, data.b_bar))
-        d = _scales(sum(map(abs, data.blocks)), matrices, b, b_bar)
+        width, reach = domain[1] - domain[0], max((abs(e) for e in domain if math.isfinite(e)), default=0.0)
+        d = _scales(sum(map(abs, data.blocks)), listed, b, b_bar, reach or 1.0, clock)
         parts = np.split(d, np.cumsum(np.abs(data.blocks))[:-1])
         self._weights = np.concatenate(
             [np.outer(p, p).ravel() if n > 0 else p * p for n, p in zip(data.blocks, parts, strict=True)]
         )
-        rows = self._flattened(matrices) @ sparse.diags_array(self._weights)
-        lengths = np.sqrt((rows * rows).sum(axis=1))
+        rows = sparse.csr_array(self._flattened(listed, m + 2) @ sparse.diags_array(self._weights))
+        lengths = np.array([norm(rows.data[lo:hi]) for lo, hi in pairwise(rows.indptr)])
         lengths[lengths == 0] = 1.0
         unit_rows = sparse.csr_array(sparse.diags_array(1 / lengths) @ rows)
         self._lengths, self.A = lengths[:m], unit_rows[:m]
         self.A_transposed = sparse.csr_array(self.A.T)
-        self.b = Line(b / self._lengths, b_bar / self._lengths, width)
+        self.b = Line(b / self._lengths, b_bar / self._lengths, width, origin)
         C, C_bar = rows[m:].toarray()
-        self.C = Line(C, C_bar, width)
+        self.C = Line(C, C_bar, width, origin)
         self.moving = self.b if self.moves_b else self.C
         shares = np.abs(
             np.concatenate([unit_rows.data, *(v / (norm(v) or 1) for v in (self.b.base, self.b.rate))])
         )
-        self.fine = bool(((shares > CLEAR * data.noise) & (shares < FINE)).any()) or _has_long_numbers(data)
+        self.fine = bool(((shares > CLEAR * data.noise) & (shares < FINE)).any()) or _has_long_numbers(
+            data, clock
+        )
 
     def split(self, flat: Floats) -> list[Floats]:
         """A matrix for each semidefinite block and a vector for each diagonal one."""
-        ends = zip(self.blocks, self._starts, self._starts[1:], strict=False)
-        return [flat[lo:hi].reshape(n, n) if n > 0 else flat[lo:hi] for n, lo, hi in ends]
+        return [flat[lo:hi].reshape(n, n) if n > 0 else flat[lo:hi] for n, lo, hi in self._spans]
 
     def balanced(self, X: tuple[Floats, ...], y: Floats, S: tuple[Floats, ...]) -> Triple:
         """A solution of the problem as given, in these units."""
@@ -91,46 +107,59 @@ class Model:
     def residuals(self, eps: float, V: Triple) -> tuple[Floats, Floats]:
         return self.b.at(eps) - self.A @ V.X, self.C.at(eps) - self.A_transposed @ V.y - V.S
 
-    def _flattened(self, matrices: list[Entries]) -> sparse.csr_array:
+    def _flattened(self, listed: Listed, count: int) -> sparse.csr_array:
         """One row for each matrix, in the layout of `Triple`."""
         sizes = np.array(self.blocks)
         block = np.repeat(np.arange(len(sizes)), np.abs(sizes))
         local = np.concatenate([np.arange(abs(n)) for n in sizes])
-        owner, i, j, entries = _listed(matrices)
+        owner, i, j, entries = listed
         off = i != j
         owner, i, j, entries = (
             np.append(u, v[off]) for u, v in ((owner, owner), (i, j), (j, i), (entries, entries))
         )
         position = self._starts[block[i]] + local[i] * np.maximum(sizes[block[i]], 0) + local[j]
-        return sparse.csr_array((entries, (owner, position)), shape=(len(matrices), self._starts[-1]))
+        return sparse.csr_array((entries, (owner, position)), shape=(count, self._starts[-1]))
 
 
-def _listed(matrices: list[Entries]) -> tuple[Indices, Indices, Indices, Floats]:
-    places = [(k, i, j) for k, matrix in enumerate(matrices) for i, j in matrix]
-    owner, i, j = np.array(places, dtype=np.intp).reshape(-1, 3).T
-    entries = np.array([float(x) for matrix in matrices for x in matrix.values()])
+def _listed(matrices: list[Entries], clock: Clock) -> Listed:
+    places, values = [], []
+    for matrix in matrices:
+        clock.left()
+        places.append(np.array(list(matrix), dtype=np.intp).reshape(-1, 2))
+        values.append(np.fromiter(map(float, matrix.values()), float))
+    owner = np.repeat(np.arange(len(matrices)), list(map(len, matrices)))
+    (i, j), entries = np.concatenate(places).T, np.concatenate(values)
     kept = entries != 0
     return owner[kept], i[kept], j[kept], entries[kept]
 
 
-def _scales(n: int, matrices: list[Entries], b: Floats, b_bar: Floats) -> Floats:
+def _scales(n: int, listed: Listed, b: Floats, b_bar: Floats, reach: float, clock: Clock) -> Floats:
     """b and b_bar each enter the fit as one more diagonal entry of every constraint.
 
-    An entry of b that ε moves is left out: its size tells of the origin of ε, and not of a unit.
+    An entry of b that ε moves is left out: its size tells of the origin of ε, and not of a unit. Where the
+    data leave the unit of ε open, the part that moves is as large at ε = `reach` as the part that stays.
     """
-    parts = [_listed(matrices)]
+    m, parts = len(b), [listed]
     for index, side in enumerate((np.where(b_bar, 0.0, b), b_bar), start=n):
         owner = np.flatnonzero(side)
         parts.append((owner, np.full_like(owner, index), np.full_like(owner, index), side[owner]))
-    return variable_scales(n + 2, *map(np.concatenate, zip(*parts, strict=True)))[:n]
+    # One more variable ties the factors of C and C_bar, and one more matrix ties the units of b and b_bar.
+    places = np.array([n + 2, n + 2, n, n + 1])
+    parts.append((np.array([m, m + 1, m + 2, m + 2]), places, places, np.array([reach, 1.0, reach, 1.0])))
+    owner, i, j, entries = map(np.concatenate, zip(*parts, strict=True))
+    hints = np.arange(len(owner)) >= len(owner) - len(places)
+    return variable_scales(n + 3, (owner, i, j, entries), hints, clock)[:n]
 
 
-def _has_long_numbers(data: Data) -> bool:
+def _has_long_numbers(data: Data, clock: Clock) -> bool:
     """Whether an exact entry, such as 1/3 + 1e-12, has more significant digits than a coarse one would."""
     if data.noise:
         return False
-    entries = (x for matrix in (*data.A, data.C, data.C_bar) for x in matrix.values())
-    return any(_without_tens(abs(int(x.p))) * FINE > 1 for x in (*entries, *data.b, *data.b_bar))
+    for entries in (data.b, data.b_bar, *(matrix.values() for matrix in (*data.A, data.C, data.C_bar))):
+        clock.left()
+        if any(_without_tens(abs(int(x.p))) * FINE > 1 for x in entries):
+            return True
+    return False
 
 
 def _without_tens(whole: int) -> float:

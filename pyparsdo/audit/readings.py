@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,24 @@ from .balance import Floats
 from .clock import Clock
 from .model import Model, Triple, norm
 from .report import Check, Finding
-from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE
+from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE, SUBSTANTIAL
 
 if TYPE_CHECKING:
     from ..result import Partition
 
 Ranks = tuple[tuple[int, ...], tuple[int, ...]]
+
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+_KEPT = 2**22
+"""How many entries of recent solutions are kept, since the checks of one part return to them."""
+
+
+class Stored(NamedTuple):
+    """What a result gives at one ε."""
+
+    V: Triple
+    ranks: Ranks
+    value: float
 
 
 @dataclass(frozen=True)
@@ -26,7 +38,8 @@ class Reading:
     """`margins` holds the least eigenvalue that is claimed to be positive, of X and of S.
 
     They and the solution's measured `error` are relative. `value` is the reported one for the minimization,
-    and `size` is what its error is measured against.
+    and `size` is what its error is measured against. `near_misses` says of X and of S whether it passes for
+    a solution only by being huge.
     """
 
     epsilon: float
@@ -34,6 +47,7 @@ class Reading:
     error: float
     value: float
     size: float
+    near_misses: tuple[bool, bool] = (False, False)
 
     @property
     def margin(self) -> float:
@@ -49,9 +63,24 @@ def claimed_ranks(part: Interval | Point) -> Ranks:
     return part.block_ranks_X or (), part.block_ranks_S or ()
 
 
+def side_finding(part: Interval | Point, sides: str, finding: Finding) -> Finding:
+    """A finding about X, S or both. No solution can be required of a side that is said not to be attained."""
+    attained = {"X": part.attained_X, "S": part.attained_S}
+    if any(attained[side] is False for side in sides):
+        return replace(finding, message=f"{finding.message}; the optimum is not attained", decisive=False)
+    return finding
+
+
 def spectrum(block: Floats) -> Floats:
     """The eigenvalues in increasing order."""
     return np.sort(block) if block.ndim == 1 else np.asarray(np.linalg.eigvalsh(block), dtype=float)
+
+
+def null_space(block: Floats, rank: int) -> Floats:
+    """An orthonormal basis of the claimed null space; for a diagonal block, its indicator vector."""
+    if block.ndim == 1:
+        return (np.argsort(np.argsort(block)) < len(block) - rank).astype(float)
+    return np.asarray(np.linalg.eigh(block)[1][:, : len(block) - rank], dtype=float)
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -61,26 +90,39 @@ def product(left: Floats, right: Floats) -> Floats:
 class Reader:
     """Reads a result through its public methods, and collects what is wrong with each reading."""
 
-    def __init__(self, result: "Partition", clock: Clock | None = None) -> None:
-        self.result, self.clock, self.count = result, clock or Clock(), 0
-        self.model = Model(result.problem.data, result.domain[1] - result.domain[0])
+    def __init__(self, result: "Partition", clock: Clock) -> None:
+        self.result, self.clock, self.count = result, clock, 0
+        origin = max((f.origin for f in result._path.frames), key=abs, default=0.0)
+        self.model = Model(result.problem.data, result.domain, origin, clock)
         self.sense = -1.0 if result.problem.maximize else 1.0
         self.constant, self.rate = map(float, result.problem.offset)
+        self._recent: dict[float, Stored] = {}
 
-    def solution(self, eps: float) -> tuple[Triple, Ranks]:
+    def solution(self, eps: float) -> Stored:
         self.clock.left()
-        found = self.result.solution(eps)
-        ranks = found.block_ranks_X, found.block_ranks_S
-        return self.model.balanced(found.X_blocks, found.y, found.S_blocks), ranks
+        if eps not in self._recent:
+            if len(self._recent) * self.model.A.shape[1] > _KEPT:
+                del self._recent[next(iter(self._recent))]
+            found = self.result.solution(eps)
+            V = self.model.balanced(found.X_blocks, found.y, found.S_blocks)
+            self._recent[eps] = Stored(V, (found.block_ranks_X, found.block_ranks_S), found.value)
+        return self._recent[eps]
 
-    def read(self, eps: float, part: Interval | Point, findings: list[Finding]) -> Reading | None:
-        """The reading at an ε of `part`, or None if there is no solution. Adds its faults to `findings`."""
-        self.count += 1
+    def read(self, places: list[float], part: Interval | Point, findings: list[Finding]) -> list[Reading]:
+        """The readings at those places of `part` that have a solution. Adds their faults to `findings`."""
+        slopes = zip(*(self.result.slope(places, side).tolist() for side in _SIDES), strict=True)
+        readings = (self._read(eps, pair, part, findings) for eps, pair in zip(places, slopes, strict=True))
+        return [reading for reading in readings if reading]
+
+    def _read(
+        self, eps: float, slopes: tuple[float, ...], part: Interval | Point, findings: list[Finding]
+    ) -> Reading | None:
         try:
-            V, stored = self.solution(eps)
+            V, stored, reported = self.solution(eps)
         except (InputError, np.linalg.LinAlgError) as refusal:
             findings.append(Finding("solution", eps, eps, str(refusal)))
             return None
+        self.count += 1
         if not all(np.isfinite(array).all() for array in V):
             findings.append(Finding("solution", eps, eps, "the stored solution is not finite"))
             return None
@@ -88,45 +130,73 @@ class Reader:
             message = f"the stored solution has the block ranks {stored}, not {claimed_ranks(part)}"
             findings.append(Finding("rank", eps, eps, message))
         errors, margins = self._optimality(eps, V, claimed_ranks(part))
-        for check, what, amount in errors:
+        for check, sides, what, amount in errors:
             if not amount <= RESIDUAL:
-                findings.append(Finding(check, eps, eps, f"{what} is {amount:.1e} of its scale"))
+                finding = Finding(check, eps, eps, f"{what} is {amount:.1e} of its scale")
+                findings.append(side_finding(part, sides, finding))
         size_X, size_S = self.model.sizes(eps, V)
         offset = self.constant + self.rate * eps
         size = size_X * size_S + (abs(self.constant) + abs(self.rate * eps)) * CLEAR * ROUNDOFF / RESIDUAL
-        reported, objective = self.result.value(eps), self.sense * float(self.model.C.at(eps) @ V.X) + offset
+        objective = self.sense * float(self.model.C.at(eps) @ V.X) + offset
         for value in (reported, *([part.value] if isinstance(part, Point) else [])):
             if not abs(value - objective) <= RESIDUAL * size:
                 findings.append(
                     Finding("value", eps, eps, f"it is given as {value}, but X attains {objective}")
                 )
-        findings.extend(self._slopes(eps, V, part))
+        findings.extend(self._slopes(eps, V, slopes, part))
         error = max(ROUNDOFF, *(amount for *_, amount in errors))
-        return Reading(eps, margins, error, self.sense * (reported - offset), size)
+        overlap = next(amount for check, *_, amount in errors if check == "complementarity")
+        near_misses = (
+            self._near_miss(V.X, self.model.b.size(eps), error, overlap),
+            self._near_miss(V.S, self.model.C.size(eps), error, overlap),
+        )
+        return Reading(eps, margins, error, self.sense * (reported - offset), size, near_misses)
+
+    def _near_miss(self, M: Floats, natural: float, error: float, overlap: float) -> bool:
+        """Whether M has a fault as large as the data, of the size `natural`, that its own size hides.
+
+        No semidefinite matrix has the form [[0, c], [c, κ]], but this one misses by only c²/κ. So c is
+        estimated: from the product XS, and from the least eigenvalue once the huge rows are scaled down.
+        """
+        growth = norm(M) / natural
+        if growth * math.sqrt(error) <= SUBSTANTIAL:
+            return False
+        rounding, least = CLEAR * ROUNDOFF * max(1, *self.model.blocks), 0.0
+        for block in self.model.split(M / natural):
+            if block.ndim == 2:
+                scales = np.sqrt(np.maximum(block.diagonal(), 1))
+                least = min(least, spectrum(block / scales / scales[:, None])[0])
+        coupling = max((overlap - rounding) * growth, math.sqrt(max(-least - rounding, 0) * growth))
+        return bool(coupling > SUBSTANTIAL)
 
     def _optimality(
         self, eps: float, V: Triple, ranks: Ranks
-    ) -> tuple[list[tuple[Check, str, float]], tuple[float, float]]:
-        """The relative size of all that should vanish, and the margins."""
+    ) -> tuple[list[tuple[Check, str, str, float]], tuple[float, float]]:
+        """The relative size of all that should vanish if some sides are attained, and the margins."""
         model = self.model
         (size_X, size_S), (primal, dual) = model.sizes(eps, V), model.residuals(eps, V)
         X, S = model.split(V.X / size_X), model.split(V.S / size_S)
-        errors: list[tuple[Check, str, float]] = [
-            ("feasibility", "the residual of the constraints", norm(primal) / size_X),
-            ("feasibility", "the residual of the dual constraints", norm(dual) / max(size_S, norm(V.y))),
-            ("complementarity", "the product XS", math.hypot(*map(norm, map(product, X, S)))),
+        errors: list[tuple[Check, str, str, float]] = [
+            ("feasibility", "", "the residual of the constraints", norm(primal) / size_X),
+            ("feasibility", "", "the residual of the dual constraints", norm(dual) / max(size_S, norm(V.y))),
+            ("complementarity", "XS", "the product XS", math.hypot(*map(norm, map(product, X, S)))),
         ]
         margins = []
         for name, blocks, claimed in (("X", X, ranks[0]), ("S", S, ranks[1])):
-            parts = [np.split(spectrum(B), [len(B) - rank]) for B, rank in zip(blocks, claimed, strict=True)]
+            spectra = zip(map(spectrum, blocks), claimed, strict=True)
+            parts = [(values[: len(values) - rank], values[len(values) - rank :]) for values, rank in spectra]
             zero, positive = map(np.concatenate, zip(*parts, strict=True))
             least = min(zero.min(initial=0), positive.min(initial=0))
-            errors.append(("feasibility", f"a negative eigenvalue of {name}", -least))
-            errors.append(("rank", f"an eigenvalue of {name} beyond its claimed rank", zero.max(initial=0)))
+            errors.append(("feasibility", "", f"a negative eigenvalue of {name}", -least))
+            errors.append(
+                ("rank", name, f"an eigenvalue of {name} beyond its claimed rank", zero.max(initial=0))
+            )
             margins.append(float(positive.min(initial=1)))
         return errors, (margins[0], margins[1])
 
-    def _slopes(self, eps: float, V: Triple, part: Interval | Point) -> Iterator[Finding]:
+    def _slopes(
+        self, eps: float, V: Triple, slopes: tuple[float, ...], part: Interval | Point
+    ) -> Iterator[Finding]:
         """Any optimal solution gives a supporting line of the value, so its slope lies between the two."""
         model = self.model
         size_X, size_S = model.sizes(eps, V)
@@ -135,9 +205,8 @@ class Reader:
         supporting = float(model.C.rate @ V.X + model.b.rate @ V.y)
         # Times `bend`, the reported slopes decrease: the minimum is concave in C, and convex in b.
         bend = -1.0 if model.moves_b else 1.0
-        for side, direction in (("left", 1.0), ("right", -1.0)):
-            stored = self.result.slope(eps, "left" if side == "left" else "right")
-            given = getattr(part, f"slope_{side}", stored)
+        for side, direction, stored in zip(_SIDES, (1.0, -1.0), slopes, strict=True):
+            given = getattr(part, f"slope_{side}") if isinstance(part, Point) else stored
             if given is None:
                 continue
             excess = bend * direction * (self.sense * (given - self.rate) - supporting)

@@ -15,6 +15,10 @@ from .thresholds import CLEAR, ROUNDOFF, SOLVER
 
 SMALL_CONE = 16
 """Clarabel factors a dense matrix with a row for each entry of a cone, so its cost grows as n⁶."""
+_SMALL_WORK = 1e9
+"""Clarabel looks at the time only between iterations, so one may take at most this many operations."""
+_SLICE = 256
+"""The number of rows of the Schur matrix that are formed or factored between two looks at the time."""
 _ITERATIONS = 60
 _STEP = 0.95
 """The share of the way to the boundary that a step takes."""
@@ -25,7 +29,9 @@ _START = 10.0
 def solve(model: Model, eps: float, clock: Clock) -> Triple:
     """An approximate solution inside the cone. It may be poor: the caller measures its residuals."""
     size_b, size_C = model.b.size(eps), model.C.size(eps)
-    method = _clarabel if max(model.blocks) <= SMALL_CONE else _path_following
+    m, entries = model.A.shape
+    small = max(model.blocks) <= SMALL_CONE and m * m * entries <= _SMALL_WORK
+    method = _clarabel if small else _path_following
     X, y, S = method(model, model.b.at(eps) / size_b, model.C.at(eps) / size_C, clock)
     return Triple(X * size_b, y * size_C, S * size_C)
 
@@ -82,7 +88,7 @@ def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats
     X, S = model.split(V.X), model.split(V.S)
     whiten_X, whiten_S = list(map(_whitening, X)), list(map(_whitening, S))
     inverse = [product(W.T, W) for W in whiten_S]
-    factor = linalg.cho_factor(schur.matrix(X, inverse), check_finite=False)
+    factor = _cholesky(schur.matrix(X, inverse), schur.clock).T, False
 
     def sandwich(left: Floats, middle: Floats) -> Floats:
         return _flat(map(product, map(product, model.split(left), model.split(middle)), inverse))
@@ -100,6 +106,18 @@ def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats
     trial, gap = advanced(predictor), float(V.X @ V.S)
     mu = min(1.0, float(trial.X @ trial.S) / gap) ** 2 * gap / sum(map(abs, model.blocks))
     return advanced(towards(mu * _flat(iter(inverse)) - V.X - sandwich(predictor.X, predictor.S)))
+
+
+def _cholesky(M: Floats, clock: Clock) -> Floats:
+    """Overwrites the lower triangle of M with its Cholesky factor, a slice of columns at a time."""
+    for lo in range(0, len(M), _SLICE):
+        clock.left()
+        hi = lo + _SLICE
+        M[lo:, lo:hi] -= M[lo:, :lo] @ M[lo:hi, :lo].T
+        M[lo:hi, lo:hi] = corner = np.linalg.cholesky(M[lo:hi, lo:hi])
+        if hi < len(M):
+            M[hi:, lo:hi] = linalg.solve_triangular(corner, M[hi:, lo:hi].T, lower=True, check_finite=False).T
+    return M
 
 
 def _whitening(block: Floats) -> Floats:
@@ -123,13 +141,16 @@ class _Schur:
         self.m, self.clock = model.A.shape[0], clock
         spans = model.split(np.arange(model.A.shape[1], dtype=float))
         self.columns = [model.A[:, int(span.flat[0]) : int(span.flat[-1]) + 1] for span in spans]
-        self.supports = [list(_supports(A, n)) for A, n in zip(self.columns, model.blocks, strict=True)]
+        self.supports = [
+            list(_supports(A, n, clock)) for A, n in zip(self.columns, model.blocks, strict=True)
+        ]
 
     def matrix(self, X: list[Floats], inverse: list[Floats]) -> Floats:
         M = np.zeros((self.m, self.m))
         for A, supports, x, z in zip(self.columns, self.supports, X, inverse, strict=True):
-            if x.ndim == 1:
-                M += (A @ sparse.diags_array(x * z) @ A.T).toarray()
+            for lo in range(0, self.m, _SLICE) if x.ndim == 1 else ():
+                self.clock.left()
+                M[:, lo : lo + _SLICE] += A @ (A[lo : lo + _SLICE].toarray() * (x * z)).T
             for j, rows, part in supports:
                 self.clock.left()
                 M[j] += A @ np.dot(x[:, rows] @ part, z[rows]).ravel()
@@ -138,9 +159,10 @@ class _Schur:
         return M
 
 
-def _supports(A: sparse.csr_array, n: int) -> Iterator[tuple[int, Indices, Floats]]:
+def _supports(A: sparse.csr_array, n: int, clock: Clock) -> Iterator[tuple[int, Indices, Floats]]:
     """Each constraint that touches a semidefinite block, the rows that it touches, and its entries there."""
     for j in map(int, np.flatnonzero(np.diff(A.indptr)) if n > 0 else ()):
+        clock.left()
         stored = slice(A.indptr[j], A.indptr[j + 1])
         rows, local = np.unique(np.concatenate(np.divmod(A.indices[stored], n)), return_inverse=True)
         part = np.zeros((len(rows), len(rows)))

@@ -18,6 +18,7 @@ SOLVER = 1e-9
 SOLVED = 1e-6
 """A fresh solve counts if it is this accurate, and its value must then agree to this beyond its own error."""
 SEPARATED = 1e-4
-"""Eigenvalues above this are ones that a fresh solve tells from zero."""
+"""Eigenvalues above this are ones that a fresh solve tells from zero, and that a certificate rules out."""
 SUBSTANTIAL = 0.05
-"""Where strict complementarity fails, a solver's zeros are a root of its accuracy, and stay below this."""
+"""Where strict complementarity fails, a solver's zeros are a root of its accuracy, and stay below this.
+A fault this large beside the data is not the rounding of a huge solution."""

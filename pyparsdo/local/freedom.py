@@ -179,7 +179,9 @@ class Freedom:
 
         # What is left of the gradient stays constant along a series. It is up to the decrement over the
         # margin, and takes over where small eigenvectors turn or the face blows up.
-        tolerance = power(roundoff(at.node.y), 1 / 2) if is_wide(at.node.y) else _CENTRED * min(1.0, at.margin)
+        tolerance = (
+            power(roundoff(at.node.y), 1 / 2) if is_wide(at.node.y) else _CENTRED * min(1.0, at.margin)
+        )
         dy = self.dual.to_centre(
             lambda dy: [inverse(S - A) for S, A in zip(at.S_full, system.adjoint(dy), strict=True)],
             lambda H: -system.apply(weighted(H)),
