@@ -25,6 +25,7 @@ HARD = {
     "an optimal face that blows up": (7, 127),
     "a crossing inside a dip, masked by its far smaller eigenvalue": (23, 705),
     "a row of X that is in no constraint, in far too large a unit": (26, 792),
+    "a value that decays, on a domain that lies in a tail": (27, 8924),
     "a moving b whose entries nearly vanish at ε = 0": (9, 235),
 }
 

@@ -98,14 +98,22 @@ def _power_of_two(x: fmpq) -> fmpq:
     return fmpq(2) ** round(log2(x)) if x else fmpq(1)
 
 
+def _least(fixed: Entries, moving: Entries) -> fmpq:
+    """The ε at which the moving data are least."""
+    overlap = sum((x * fixed.get(key, 0) for key, x in moving.items()), fmpq(0))
+    return -overlap / sum(x * x for x in moving.values()) if overlap else fmpq(0)
+
+
+def centred_chart(data: Data) -> Chart:
+    """The chart whose origin is exactly where the moving data are least, whatever the domain."""
+    return replace(_central(data, None, None), origin=_least(*_pencil(data)))
+
+
 def _central(data: Data, lo: fmpq | None, hi: fmpq | None) -> Chart:
     """The chart around the point of the domain where the moving data are least."""
     fixed, moving = _pencil(data)
     width = hi - lo if lo is not None and hi is not None else fmpq(1)
-    origin = fmpq(0)
-    if moving:
-        origin = -sum((x * fixed.get(key, 0) for key, x in moving.items()), fmpq(0))
-        origin /= sum(x * x for x in moving.values())
+    origin = _least(fixed, moving)
     origin = origin if lo is None else max(origin, lo)
     origin = origin if hi is None else min(origin, hi)
     there, speed = _largest(_combination(fixed, fmpq(1), moving, origin)), _largest(moving)

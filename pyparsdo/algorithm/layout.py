@@ -2,81 +2,56 @@
 
 from fractions import Fraction
 
-import numpy as np
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, Array, exact, log2, size
+from ..arithmetic import DOUBLE, exact
 from ..data import Data
-from ..interior_point import Iterate, central_path
 from ..presolve import End, Presolved, rescale
 from ..system import System
 from ..tolerances import TOL
 from .charts import Chart, cover
 from .tiling import FRACTIONS, Edge, Tiling
+from .units import domain_exponents, solution_exponents
 
 _ROUNDED_END = 2**43
 """An end of the domain that is a double, with a denominator beyond this, is taken to be rounded."""
-_ROUGH = 1e-2
-"""At this μ the central path shows the size of the solution, and not yet its ranks."""
-_OUTSIZE = 200.0
-"""An entry of X or S beyond this, for data of order one, calls for other units."""
-_UNDERSIZE = 64
-"""A row of X that is smaller than the others by this factor does so too."""
+_ROUNDS = 3
+"""In poor units a rough solution shows only a part of what is wrong with them, so it is asked again."""
 
 
 def lay_out(presolved: Presolved, lo: End, hi: End) -> tuple[Presolved, list[Tiling]]:
     """Empty tilings from left to right, and the problem that they are charts of.
 
-    Data that are in balance can still have a solution that is not, so one rough solve checks that. If
-    nothing needs to change, the first seed goes on from it.
+    Data that are in balance can still have a solution that is not, so a rough solve inside the domain
+    checks that. If nothing needs to change, the first seed goes on from it.
     """
-    exponents = _unconstrained_exponents(presolved.reduced, lo.position, hi.position)
-    if exponents.any():
-        presolved = rescale(presolved, exponents)
-    tilings = _tilings(presolved.reduced, lo, hi)
+    exponents = domain_exponents(presolved.reduced, lo.position, hi.position)
+    for _ in range(_ROUNDS):
+        presolved = rescale(presolved, exponents) if exponents.any() else presolved
+        tilings = _tilings(presolved.reduced, lo, hi)
+        tiling, place = _typical_place(tilings, lo.position, hi.position)
+        exponents, rough = solution_exponents(tiling.system, float(place))
+        if not exponents.any():
+            break
+    tiling.first_iterate = rough if place == _first_seed(tiling) else None
+    return presolved, tilings
+
+
+def _first_seed(tiling: Tiling) -> fmpq:
+    return tiling.lo.position + FRACTIONS[0] * (tiling.hi.position - tiling.lo.position)
+
+
+def _typical_place(tilings: list[Tiling], lo: fmpq | None, hi: fmpq | None) -> tuple[Tiling, fmpq]:
+    """The first seed of the central chart, unless the middle of a bounded domain lies in a tail."""
+    if lo is not None and hi is not None:
+        middle = lo + FRACTIONS[0] * (hi - lo)
+        for tiling in tilings:
+            if tiling.chart.tail * (middle - tiling.chart.origin) > 0:
+                t = tiling.chart.position(middle)
+                if tiling.lo.position < t < tiling.hi.position:
+                    return tiling, t
     central = next(tiling for tiling in tilings if not tiling.chart.tail)
-    system, place = (
-        central.system,
-        central.lo.position + FRACTIONS[0] * (central.hi.position - central.lo.position),
-    )
-    path = central_path(system, float(place))
-    rough = next((it for it in path if it.mu < _ROUGH and it.infeasibility < _ROUGH), None)
-    if rough is None or size(*rough.X, *rough.S) < _OUTSIZE:
-        central.first_iterate = rough
-        return presolved, tilings
-    presolved = rescale(presolved, _balancing_exponents(system, rough))
-    return presolved, _tilings(presolved.reduced, lo, hi)
-
-
-def _unconstrained_exponents(data: Data, lo: fmpq | None, hi: fmpq | None) -> Array:
-    """Units for the rows of X that are in no constraint, whose size only the objective on the domain tells.
-
-    Such a row has X_ii ≈ (C_ij / C_ii)² X_jj. If that is tiny, so is its share of the value.
-    """
-    exponents = np.zeros(sum(data.cones), np.int64)
-    if lo is None or hi is None:
-        return exponents
-    constrained = {i for entries in data.A for key in entries for i in key}
-    if len(constrained) == len(exponents):
-        return exponents
-    own: dict[int, fmpq] = {}
-    coupling: dict[int, fmpq] = {}
-    for key in data.C.keys() | data.C_bar.keys():
-        largest = max(abs(data.C.get(key, 0) + end * data.C_bar.get(key, 0)) for end in (lo, hi))
-        for i, j in (key, key[::-1]):
-            if i not in constrained and (i == j or j in constrained):
-                sizes = own if i == j else coupling
-                sizes[i] = max(largest, sizes.get(i, largest))
-    for i in own.keys() & coupling.keys():
-        if 0 < coupling[i] * _UNDERSIZE < own[i]:
-            exponents[i] = round(log2(coupling[i] / own[i]))
-    return exponents
-
-
-def _balancing_exponents(system: System, iterate: Iterate) -> Array:
-    """The diagonal congruence that gives X and S the same diagonal, in powers of two."""
-    X, S = (np.concatenate([M.diagonal() for M in system.unstack(side)]) for side in (iterate.X, iterate.S))
-    return np.asarray(np.round(np.log2(X / S) / 4), dtype=np.int64)
+    return central, _first_seed(central)
 
 
 def _tilings(data: Data, lo: End, hi: End) -> list[Tiling]:

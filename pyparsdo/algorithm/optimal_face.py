@@ -119,6 +119,8 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
         face = replace(face, y=y + step * dy[0], far_y=y + far * dy[0], rank_S=rank)
         if rough:
             _check_witness(system.slack(face.y, epsilon), system.stack(rank), limit.accuracy)
+    if dX is not None or dy is not None:
+        _check_optimal(system, face, epsilon, frame.tolerance, limit.accuracy)
     return face
 
 
@@ -136,6 +138,26 @@ def _check_witness(M: Matrices, ranks: Matrices, accuracy: float) -> None:
     defect = max(np.abs(s[0][~mask]).max(initial=0.0) for s, mask in zip(spectra, used, strict=True))
     if not margin > max(accuracy, _WITNESS * defect):
         raise NumericalError("the optimal face at a singular point is too thin to decide its ranks")
+
+
+def _check_optimal(system: System, face: Face, epsilon: float, tolerance: float, accuracy: float) -> None:
+    """The witness must keep A(X) = b and XS = 0, each equation measured against its own terms.
+
+    An entry of a semidefinite matrix is bounded by the roots of its diagonal, which makes the measure
+    free of units. In poor units, a direction can look feasible and yet break a small equation entirely.
+    """
+    S = system.slack(face.y, epsilon)
+    roots_X, roots_S = ([np.sqrt(np.abs(np.einsum("kii->ki", M))) for M in side] for side in (face.X, S))
+    bulk = np.zeros(system.m)
+    for panel, root in zip(system.panels, roots_X, strict=True):
+        terms = np.abs(panel.A.values) * panel.pack(root[:, :, None] * root[:, None]).ravel()[panel.A.columns]
+        bulk += np.bincount(panel.A.rows, terms, system.m)
+    equations = [(system.apply(face.X) - system.rhs(epsilon), bulk)]
+    for X, s, u, v in zip(face.X, S, roots_X, roots_S, strict=True):
+        equations.append((X @ s / max(1.0, size(X), size(s)), u[:, :, None] * v[:, None]))
+    floor = _WITNESS * max(accuracy, TOL.consistent)
+    if not all((np.abs(left) <= max(tolerance, floor) * terms + floor).all() for left, terms in equations):
+        raise NumericalError("no feasible solution bears out the ranks at a singular point")
 
 
 def _emptied(frame: _Frame) -> _Frame:
