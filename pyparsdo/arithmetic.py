@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from .effort import spend
 from .errors import NumericalError
 
 Array = NDArray[Any]
@@ -31,6 +32,9 @@ _RESOLVED = 1e-7
 """Eigenvalues above this fraction of the largest keep nine digits in double precision."""
 _FLINT_PAYS = 1.5
 """Multiplications per converted entry above which a product is quicker in FLINT than in NumPy."""
+_CONVERSION = 10
+"""The multiplications in FLINT that take as long as handling one entry in Python."""
+
 _SPARSE_PAYS, _SPARSE_FILL = 200, 0.02
 """The size above which, and the fill below which, a matrix is factored as a sparse one."""
 
@@ -153,6 +157,7 @@ def symmetric(a: Array) -> Array:
 
 def to_flint(a: Array) -> arb_mat:
     """The matrix `a` as a FLINT matrix of midpoints."""
+    spend(_CONVERSION * a.size)
     return arb_mat(*a.shape, a.ravel().tolist()).mid()
 
 
@@ -168,6 +173,7 @@ def matmul(a: Array, b: Array) -> Array:
         product: Array = a @ b
         return product
     (rows, inner), columns = a.shape[-2:], b.shape[-1]
+    spend(a.size * columns)
     if rows * inner * columns <= _FLINT_PAYS * (rows * inner + inner * columns + rows * columns):
         product = a @ b
         return product if inner else _to_arb(product)
@@ -195,6 +201,7 @@ def inverse(a: Array) -> Array:
         if not is_wide(a):
             return np.linalg.inv(a) if a.shape[-1] != 1 else _reciprocal(a)
         result = np.empty_like(a)
+        spend(2 * a.size * a.shape[-1])
         identity = to_flint(np.eye(a.shape[-1]))
         for index in np.ndindex(a.shape[:-2]):
             result[index] = from_flint(to_flint(a[index]).solve(identity, algorithm="approx"))

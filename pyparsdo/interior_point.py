@@ -28,6 +28,7 @@ from .arithmetic import (
     whitening,
     zeros,
 )
+from .effort import spend
 from .errors import NumericalError
 from .system import Matrices, System, inner
 
@@ -70,6 +71,7 @@ def central_path(system: System, epsilon: Real, start: Iterate | None = None) ->
         X, S = ([cast(a, system.bits) for a in side] for side in (start.X, start.S))
         y = cast(start.y, system.bits)
     for _ in range(50 + system.bits):
+        spend()
         primal = b - system.apply(X)
         dual = [c - a - s for c, a, s in zip(C, system.adjoint(y), S, strict=True)]
         point = Iterate(X, y, S, mid(inner(X, S) / system.n), size(primal, *dual))

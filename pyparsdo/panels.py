@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .arithmetic import Array, from_flint, is_wide, matmul, to_flint, transpose, zeros
+from .effort import spend
 
 _SMALL_OPERATOR = 20_000
 """Entries below which a dense product beats the overhead of a sparse one."""
@@ -56,6 +57,7 @@ class Operator:
             return from_flint(self._fast * to_flint(x.reshape(len(x), -1))).reshape(shape)
         product = zeros(shape, self.values)
         if len(self.values) and x.size:
+            spend(len(self.values) * x[0:1].size)
             rows, starts = self._runs
             terms = x[self.columns] * self.values.reshape(-1, *[1] * (x.ndim - 1))
             product[rows] = np.add.reduceat(terms, starts)
@@ -145,6 +147,7 @@ class Panel:
         result = zeros((m, m), H)
         chunk = max(1, 2**22 // (n * n))  # bounds the temporary arrays at 32 MB each
         for start in range(0, m, chunk):
+            spend()
             chosen = (self.A.rows >= start) & (self.A.rows < start + chunk)
             packed = zeros((min(chunk, m - start), self.support), H)
             packed[self.A.rows[chosen] - start, self.A.columns[chosen]] = self.A.values[chosen]

@@ -7,22 +7,25 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .algorithm.layout import lay_out
 from .algorithm.sweep import sweep
-from .algorithm.tiling import Interrupted, Job, Tiling
+from .algorithm.tiling import Job
 from .assembly import Assembly
 from .data import Data
+from .effort import Interrupted, until
 from .engines.choice import choose_engine
 from .errors import InputError
 from .memory import check_memory
 from .output.progress import terminal_progress
+from .path import Path
 from .presolve import finite_range, presolve
-from .problem import Problem, parse_domain
+from .problem import Domain, Problem, parse_domain
+from .records import Interval
 from .result import Partition
 
 MAX_DIGITS = 100_000
@@ -59,18 +62,23 @@ def partition(
     chosen = choose_engine(engine)
     bar = terminal_progress() if progress is None else nullcontext(progress)
     with _ONE_AT_A_TIME, _numerics(problem.data), bar as report:
-        deadline = math.inf if time_limit is None else time.monotonic() + time_limit
-        presolved = presolve(problem.data)
-        ends = finite_range(presolved.reduced, lo, hi)
-        presolved, tilings = lay_out(presolved, *ends)
+        start, seconds = time.monotonic(), math.inf if time_limit is None else float(time_limit)
+        with until(start + seconds), _Stop() as stop:
+            presolved = presolve(problem.data)
+            ends = finite_range(presolved.reduced, lo, hi)
+            presolved, tilings = lay_out(presolved, *ends)
+        if stop.reason:
+            return _unresolved(problem, chosen.name, (lo, hi), stop.reason)
         job = Job(
             chosen,
             int(digits),
-            deadline,
+            start + seconds,
             lambda: report(sum(tiling.done for tiling in tilings) / len(tilings)),
             list(presolved.notes),
         )
-        assembly = Assembly(job, presolved, _run(job, tilings))
+        with until(start + seconds), _Stop() as stop:
+            sweep(job, tilings)
+        assembly = Assembly(job, presolved, stop.reason)
         for tiling in tilings:
             assembly.add(tiling)
         points, path = assembly.finish([panel.cones for panel in tilings[0].system.panels])
@@ -108,15 +116,31 @@ def _numerics(data: Data) -> Iterator[None]:
         yield
 
 
-def _run(job: Job, tilings: list[Tiling]) -> str:
-    """Sweep the charts, the central one first. Returns why the run was cut short, if it was."""
-    try:
-        for tiling in sorted(tilings, key=lambda tiling: abs(tiling.chart.tail)):
-            sweep(job, tiling)
-    except Interrupted as error:
-        return str(error)
-    except MemoryError:
-        return "there was not enough memory"
-    except KeyboardInterrupt:
-        return "the run was interrupted"
-    return ""
+class _Stop:
+    """A block that may be cut short, and the `reason` if it was."""
+
+    reason = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, Interrupted):
+            self.reason = str(error)
+        elif isinstance(error, MemoryError):
+            self.reason = "there was not enough memory"
+        elif isinstance(error, KeyboardInterrupt):
+            self.reason = "the run was interrupted"
+        return bool(self.reason)
+
+
+def _unresolved(problem: Problem, engine: str, domain: Domain, reason: str) -> Partition:
+    """The result of a run that did not get as far as Algorithm 1."""
+    lo, hi = (
+        side * math.inf if end is None else float(end) for side, end in zip((-1, 1), domain, strict=True)
+    )
+    whole = Interval(kind="unresolved", lo=lo, hi=hi, reason=reason)
+    note = "The run ended in presolve, so it is not known where on the domain the value is finite."
+    return Partition.assemble(
+        problem=problem, engine=engine, intervals=[whole], points=[], notes=[note], path=Path.empty()
+    )

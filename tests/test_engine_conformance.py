@@ -10,6 +10,7 @@ import pytest
 from flint import fmpq
 
 from pyparsdo.arithmetic import double, horner, transpose
+from pyparsdo.effort import until
 from pyparsdo.engines.embedded import EmbeddedEngine
 from pyparsdo.engines.protocol import Piece, Track
 
@@ -30,10 +31,10 @@ def settle(engine, known, node, end, digits=DIGITS):
     system, end, pieces = known.system, fmpq(end), []
     direction = math.copysign(1, float(end) - node.epsilon)
     while True:
-        track = engine.track(system, node, end, math.inf)
+        track = engine.track(system, node, end)
         pieces += track.pieces
         if track.outcome in ("event", "stalled"):
-            track = engine.sharpen(system, track, end, digits, math.inf)
+            track = engine.sharpen(system, track, end, digits)
             if track.pieces:
                 cut = track.pieces[0].start
                 pieces = [piece for piece in pieces if (cut - piece.start) * direction > 0]
@@ -84,7 +85,7 @@ def assert_root_two(track):
 def test_a_stretch_without_singular_points_is_tracked_to_its_end(engine):
     known = problems.elliptope()
     assert engine.accepts(known.node(-0.25, [2]))
-    track = engine.track(known.system, known.node(-0.25, [2]), THIRD, math.inf)
+    track = engine.track(known.system, known.node(-0.25, [2]), THIRD)
     assert (track.outcome, track.limit) == ("end", None)
     assert_pieces(known, track, -0.25, THIRD)
 
@@ -92,7 +93,7 @@ def test_a_stretch_without_singular_points_is_tracked_to_its_end(engine):
 @pytest.mark.parametrize(("start", "end", "point"), [(0.75, 2, fmpq(3, 2)), (0.25, -1, fmpq(-1, 2))])
 def test_an_eigenvalue_that_crosses_zero_is_an_event(engine, start, end, point):
     known = problems.elliptope()
-    rough = engine.track(known.system, known.node(start, [2]), fmpq(end), math.inf)
+    rough = engine.track(known.system, known.node(start, [2]), fmpq(end))
     assert rough.outcome == "event"
     assert abs(rough.limit.epsilon - point) <= rough.limit.error <= fmpq(1, 10**8)
     track = settle(engine, known, known.node(start, [2]), end)
@@ -240,18 +241,20 @@ def test_the_end_of_an_invariancy_interval_is_sharpened_from_a_rough_one(
     engine, known, start, nullity, free_y, end, point, guess, ranks
 ):
     rough = rough_end(known, known.node(start, nullity, free_y=free_y), point, *guess)
-    assert_event(engine.sharpen(known.system, rough, fmpq(end), DIGITS, math.inf), point, *ranks)
+    assert_event(engine.sharpen(known.system, rough, fmpq(end), DIGITS), point, *ranks)
 
 
 def test_a_rough_end_that_does_not_exist_is_not_confirmed(engine):
     known = problems.crossing(fmpq(1, 10**12))
     rough = rough_end(known, known.node(0.0, [1]), THIRD, [1], [0])
-    assert engine.sharpen(known.system, rough, fmpq(1), DIGITS, math.inf).outcome in ("passed", "end")
+    assert engine.sharpen(known.system, rough, fmpq(1), DIGITS).outcome in ("passed", "end")
 
 
 def test_a_deadline_that_has_passed_interrupts(engine):
     known = problems.elliptope()
-    assert engine.track(known.system, known.node(0.0, [2]), fmpq(2), -math.inf).outcome == "interrupted"
+    node = known.node(0.0, [2])
+    with until(-math.inf):
+        assert engine.track(known.system, node, fmpq(2)).outcome == "interrupted"
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """The Julia package's own tests, and what is particular to the bridge to it."""
 
-import math
 import os
 import signal
 import subprocess
@@ -38,9 +37,9 @@ def test_the_tests_of_the_julia_package_pass(engine):
 
 def test_a_simple_transition_of_exact_data_is_certified(engine):
     known, end = problems.elliptope(), fmpq(2)
-    track = engine.track(known.system, known.node(1.0, [2]), end, math.inf)
+    track = engine.track(known.system, known.node(1.0, [2]), end)
     assert not track.limit.certified
-    assert engine.sharpen(known.system, track, end, 30, math.inf).limit.certified
+    assert engine.sharpen(known.system, track, end, 30).limit.certified
 
 
 def test_only_regular_nodes_are_accepted(engine):
@@ -53,13 +52,13 @@ def test_a_node_in_multiple_precision_is_tracked(engine):
     known = problems.elliptope()
     with precision(256):
         node = known.node(1.0, [2]).at(256)
-    limit = engine.track(known.system, node, fmpq(2), math.inf).limit
+    limit = engine.track(known.system, node, fmpq(2)).limit
     assert abs(limit.epsilon - fmpq(3, 2)) <= limit.error
 
 
 def test_a_start_within_rounding_of_a_singular_point_stalls(engine):
     known = problems.elliptope()
-    track = engine.track(known.system, known.node(0.5 + 2.0**-52, [2]), fmpq(1), math.inf)
+    track = engine.track(known.system, known.node(0.5 + 2.0**-52, [2]), fmpq(1))
     assert track.outcome == "stalled"
 
 
@@ -69,7 +68,7 @@ def test_a_system_that_is_too_large_stalls_with_the_reason(engine):
     system = problems.system_of((n,), [{(i, i): 1 for i in range(n)}], [1], C, {(0, 1): 1})
     X, y = [np.diag(np.eye(n)[0])[None]], np.zeros(1)
     node = factored(0.0, X, y, system.slack(y, 0.0), Structure([np.array([1])], [np.array([0])]))
-    track = engine.track(system, node, fmpq(1), math.inf)
+    track = engine.track(system, node, fmpq(1))
     assert (track.outcome, track.pieces) == ("stalled", [])
     assert "466 unknowns" in track.reason
 
@@ -99,7 +98,7 @@ def test_ctrl_c_interrupts_julia(engine):
     try:
         # So many digits take minutes. No Python thread runs meanwhile, hence another process.
         with subprocess.Popen([sys.executable, "-c", send]):
-            assert engine.sharpen(known.system, rough, end, 10_000, math.inf).outcome == "interrupted"
+            assert engine.sharpen(known.system, rough, end, 10_000).outcome == "interrupted"
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)

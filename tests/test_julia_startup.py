@@ -129,7 +129,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 if hasattr(signal, "pthread_sigmask"):  # A parent in which Julia handles signals has blocked this one.
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 try:
-    with polling(math.inf) as address:
+    with polling() as address:
         poll = ctypes.CFUNCTYPE(ctypes.c_int)(address)
         print(poll())
         signal.raise_signal(signal.SIGINT)

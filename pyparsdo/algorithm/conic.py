@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from ..arithmetic import Array
+from ..effort import seconds_left, spend
 from ..errors import NumericalError
 
 LARGEST_CONE = 24
@@ -33,9 +34,10 @@ def maximize_last(pencils: list[Array]) -> tuple[Array, list[Array]]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=cp.CLARABEL, **_TOLERANCES)
+            problem.solve(solver=cp.CLARABEL, time_limit=max(0.0, seconds_left()), **_TOLERANCES)
     except cp.SolverError as error:
         raise NumericalError("Clarabel failed on an auxiliary problem") from error
+    spend()
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise NumericalError(f"an auxiliary problem is {problem.status}")
     numbers, matrices = iter(linear.dual_value if len(scalars) else ()), iter(conic)

@@ -5,7 +5,7 @@ then converge to a solution whose other eigenvalues are clearly positive. No thr
 decides anything: a wrong suggestion fails that test, and the next one is tried, in higher precision.
 """
 
-import time
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -26,6 +26,7 @@ from ..arithmetic import (
     size,
     spectrum,
 )
+from ..effort import allowing
 from ..errors import NumericalError
 from ..interior_point import Iterate, central_path
 from ..local.limits import limit_at
@@ -36,7 +37,6 @@ from ..node import Node, Structure, factored
 from ..system import System
 from ..tolerances import TOL, bits_for, work
 from .optimal_face import optimal_face
-from .tiling import Interrupted
 
 _PRECISIONS = (DOUBLE, 256, 640)
 _FIRST_TRY = 1e-6
@@ -56,20 +56,20 @@ _EXACT = 1e-30
 
 
 def seed_at(
-    system: System, epsilon: fmpq, deadline: float, start: Iterate | None = None, *, narrow: bool = False
+    system: System, epsilon: fmpq, allowance: float, start: Iterate | None = None, *, narrow: bool = False
 ) -> Linearization:
     """Solve at ε, in the lowest precision that establishes the structure. Raises NumericalError if none does.
 
     `start` is a rough solution there. `narrow` rules out double precision, for a place that it could not
-    tell from a singular point.
+    tell from a singular point. Raises Deferred if a higher precision uses up the `allowance`.
     """
     failure = "the interior-point method does not converge"
     for bits in _PRECISIONS[narrow:]:
         if bits != DOUBLE and work(system) > TOL.wide_work:
             break
-        with precision(bits):
+        with precision(bits), allowing(math.inf if bits == DOUBLE else allowance):
             wide, place = system.at(bits), number(epsilon, bits)
-            for earlier, iterate in _landmarks(wide, place, start, deadline):
+            for earlier, iterate in _landmarks(wide, place, start):
                 start = start or earlier
                 for node in _guesses(wide, place, earlier, iterate):
                     try:
@@ -79,16 +79,12 @@ def seed_at(
     raise NumericalError(failure)
 
 
-def _landmarks(
-    system: System, epsilon: Real, start: Iterate | None, deadline: float
-) -> Iterator[tuple[Iterate, Iterate]]:
+def _landmarks(system: System, epsilon: Real, start: Iterate | None) -> Iterator[tuple[Iterate, Iterate]]:
     """Iterates at which to guess the ranks, each with an earlier one to compare it with."""
     history: list[Iterate] = []
     wide, floor = system.bits != DOUBLE, power(roundoff(system.b), 0.8)
     target = _FIRST_TRY**2 if wide else _FIRST_TRY
     for iterate in central_path(system, epsilon, start):
-        if time.monotonic() > deadline:
-            raise Interrupted("the time limit was reached")
         older = sum(old.mu > _WINDOW * iterate.mu for old in history)
         history = [*history[max(0, older - 1) :], iterate]
         if iterate.mu < target and iterate.infeasibility < max(

@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from ..arithmetic import FAILURES, exact
+from ..effort import Interrupted, allowing
 from ..engines.embedded import EmbeddedEngine
 from ..engines.protocol import Engine, Limit, Piece, Track, cluster_radius
 from ..local.linearization import Linearization
@@ -26,20 +27,24 @@ _SURELY_BEYOND = 100
 """A point that is this many of its errors beyond the edge needs no sharpening."""
 
 
-def extend(job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, edge: Edge) -> tuple[Edge, Track]:
-    """Follow the seed towards the edge, adding pieces to the stretch.
+def extend(
+    job: Job, tiling: Tiling, stretch: Stretch, start: Linearization | Track, edge: Edge
+) -> tuple[Edge, Track]:
+    """Follow a seed, or go on with a deferred track, towards the edge, adding pieces to the stretch.
 
     Returns the edge at which the stretch ends, which is `edge` itself if nothing lies before it, and the
     last track.
     """
-    direction = 1 if edge.position > exact(seed.node.epsilon) else -1
-    end = edge.position + direction * max(
-        4 * edge.error, _OVERSHOOT * abs(edge.position - exact(seed.node.epsilon))
-    )
-    engine, track = _first_track(job, tiling, stretch, seed, end)
+    origin = exact(start.node.epsilon)
+    direction = 1 if edge.position > origin else -1
+    end = edge.position + direction * max(4 * edge.error, _OVERSHOOT * abs(edge.position - origin))
+    if isinstance(start, Track):
+        engine, track = _engine_for(job, start.node), start
+    else:
+        engine, track = _first_track(job, tiling, stretch, start, end)
     pieces: list[Piece] = []
     for _ in range(_DETOURS):
-        if track.outcome in ("event", "stalled") and not _beyond(
+        if track.outcome in ("event", "stalled", "deferred") and not _beyond(
             track.limit, edge, direction, _SURELY_BEYOND
         ):
             track = _sharpened(job, tiling, engine, track, edge, end, direction)
@@ -47,18 +52,21 @@ def extend(job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, edge
         if track.outcome != "passed":
             break
         engine = _engine_for(job, track.node)
-        track = engine.track(tiling.system, track.node, end, job.deadline)
+        track = engine.track(tiling.system, track.node, end)
     stretch.pieces += pieces
     limit = track.limit
     if track.outcome == "end" or _beyond(limit, edge, direction, 2):
         return edge, track
     if track.outcome != "event" or limit is None:
-        reason = track.reason or "the solution is too ill-conditioned to be followed"
-        start, stop = exact(seed.node.epsilon), exact(pieces[-1].stop if pieces else seed.node.epsilon)
-        stop = sorted([start, stop, edge.position])[1]
-        return edge if stop == edge.position and edge.kind != "point" else Edge(
-            "cut", stop, reason=reason
-        ), track
+        deferred = track.outcome == "deferred"
+        reached = exact(track.node.epsilon) if deferred else exact(pieces[-1].stop) if pieces else origin
+        stop = sorted([origin, reached, edge.position])[1]
+        if stop == edge.position and edge.kind != "point":
+            return edge, track
+        cut = Edge("cut", stop, reason=track.reason or "the solution is too ill-conditioned to be followed")
+        if deferred and stop != edge.position:
+            cut.behind, cut.deferred, cut.allowance = stretch, replace(track, pieces=[]), job.allowance
+        return cut, track
     if not edge.matches(limit):
         edge = Edge("point", limit.epsilon, limit.error, simple=track.evidence == "simple", behind=stretch)
     elif limit.error < edge.error and not edge.given:
@@ -81,8 +89,8 @@ def _first_track(
             return job.engine, invariancy_end(seed, end)
     engine = _engine_for(job, seed.node)
     if isinstance(engine, EmbeddedEngine):
-        return engine, engine.track(tiling.system, seed, end, job.deadline)
-    return engine, engine.track(tiling.system, seed.node, end, job.deadline)
+        return engine, engine.track(tiling.system, seed, end)
+    return engine, engine.track(tiling.system, seed.node, end)
 
 
 def _engine_for(job: Job, node: Node) -> Engine:
@@ -105,14 +113,16 @@ def _sharpened(
     known = limit is not None and abs(limit.epsilon - edge.position) <= 10 * (limit.error + edge.error)
     if limit and (other := _same_branch(tiling.system, track, limit, edge, direction)):
         return replace(track, limit=other)
-    result = engine.sharpen(
-        system, track, end, min(digits, _MATCHING_DIGITS) if known else digits, job.deadline
-    )
-    if known and result.limit and not edge.matches(result.limit):
-        result = engine.sharpen(system, track, end, digits, job.deadline)
+    try:
+        with allowing(job.allowance):
+            result = engine.sharpen(system, track, end, min(digits, _MATCHING_DIGITS) if known else digits)
+            if known and result.limit and not edge.matches(result.limit):
+                result = engine.sharpen(system, track, end, digits)
+    except Interrupted as error:
+        result = Track("interrupted", track.node, reason=str(error))
     if result.outcome == "stalled" and not isinstance(engine, EmbeddedEngine):
         engine = _embedded(job, f"it could not go on: {result.reason}")
-        again = engine.track(system, track.node, end, job.deadline)
+        again = engine.track(system, track.node, end)
         if again.outcome in ("event", "stalled"):
             again = _sharpened(job, tiling, engine, again, edge, end, direction)
         result = again

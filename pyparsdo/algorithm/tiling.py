@@ -1,12 +1,13 @@
 """The stretches, edges and gaps with which Algorithm 1 tiles a chart."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
 from flint import fmpq
 
-from ..engines.protocol import Engine, Limit, Piece
+from ..engines.protocol import Engine, Limit, Piece, Track
 from ..interior_point import Iterate
 from ..node import Structure
 from ..system import System
@@ -37,6 +38,9 @@ class Edge:
     """Whether exactly one eigenvalue crosses zero here, so that the next branch can be guessed."""
     behind: "Stretch | None" = None
     """The stretch from which the edge was found."""
+    deferred: Track | None = None
+    """At a cut where the `allowance` of work ran out, the track from which the stretch can go on."""
+    allowance: float = 0.0
 
     def matches(self, limit: Limit) -> bool:
         """Whether the limit lies here, for all that their errors can tell."""
@@ -73,6 +77,8 @@ class Job:
     deadline: float
     progress: Callable[[], None]
     notes: list[str]
+    allowance: float = math.inf
+    """The multiplications beyond double precision that one seed or one endgame may take."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -97,7 +103,3 @@ class Tiling:
         """The fraction of the chart that the stretches cover."""
         covered = sum(float(s.hi.position - s.lo.position) for s in self.stretches)
         return min(1.0, covered / float(self.hi.position - self.lo.position))
-
-
-class Interrupted(Exception):
-    """The time limit was reached, or the user pressed Ctrl-C."""

@@ -32,17 +32,15 @@ class JuliaEngine:
         """Any regular node. One in multiple precision is rounded, and Julia refines it again or stalls."""
         return node.structure.regular
 
-    def track(self, system: System, start: Node, end: fmpq, deadline: float) -> Track:
+    def track(self, system: System, start: Node, end: fmpq) -> Track:
         if not self.accepts(start):
             return Track("stalled", start, reason="the Jacobian is singular at the start")
-        return self._follow("track", system, start, deadline, str(end))
+        return self._follow("track", system, start, str(end))
 
-    def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
+    def sharpen(self, system: System, track: Track, end: fmpq, digits: int) -> Track:
         node = track.node
         suspect = float(track.limit.epsilon if track.limit else node.epsilon)
-        return self._follow(
-            "sharpen", system, node, deadline, suspect, str(end), digits, node.structure.regular
-        )
+        return self._follow("sharpen", system, node, suspect, str(end), digits, node.structure.regular)
 
     def component(self, system: System, limit: Limit) -> Component:
         if not limit.bounded or wire.unknowns(system) > MAX_UNKNOWNS:
@@ -59,7 +57,7 @@ class JuliaEngine:
             return Component(0)
         return Component(int(dimension), *wire.unpack(system, np.array(real) + 1j * np.array(imaginary)))
 
-    def _follow(self, job: str, system: System, node: Node, deadline: float, *arguments: Any) -> Track:
+    def _follow(self, job: str, system: System, node: Node, *arguments: Any) -> Track:
         system = system.at(DOUBLE)
         if (count := wire.unknowns(system)) > MAX_UNKNOWNS:
             reason = f"the system has {count} unknowns, and the Julia engine takes at most {MAX_UNKNOWNS}"
@@ -68,7 +66,7 @@ class JuliaEngine:
             point = np.append(wire.pack(system, node.X, node.y), float(node.epsilon))
         result = Track("interrupted", node)
         try:
-            with polling(deadline) as poll:
+            with polling() as poll:
                 answer = self._julia.call(job, wire.problem_text(system.data), point, *arguments, poll)
                 result = _read_track(system, node, point, answer)
         except KeyboardInterrupt:

@@ -14,6 +14,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from ..effort import seconds_left
 from ..errors import EngineError
 
 REMEDY = "Run `pyparsdo setup-julia`, or use the embedded engine."
@@ -110,13 +111,14 @@ def runtime() -> Runtime:
 
 
 @contextmanager
-def polling(deadline: float) -> Iterator[int]:
+def polling() -> Iterator[int]:
     """The address of a C function that tells Julia to stop: at the deadline, or after Ctrl-C.
 
     Python handles a signal only while it runs, which during a long call is only inside that function,
     and an exception cannot travel out of it. So what the handler of SIGINT raises is held back, and
     raised when the block ends.
     """
+    deadline = time.monotonic() + seconds_left()
     raised: list[BaseException] = []
     previous = signal.getsignal(signal.SIGINT)
 

@@ -74,6 +74,7 @@ class Track:
     - `event`: the pieces reach the singular point `limit`.
     - `stalled`: the working precision does not suffice to go on from `node`, for this `reason`.
     - `passed`: (from `sharpen` only) there was no singular point after all; go on from `node`.
+    - `deferred`: (from `sharpen` only) the allowance of work ran out; `sharpen` can go on from `node`.
     - `interrupted`: the deadline passed or the user pressed Ctrl-C.
 
     An event's `evidence` is `simple` if one eigenvalue crosses zero while the rest of the solution stays
@@ -81,7 +82,7 @@ class Track:
     otherwise `multiple`.
     """
 
-    outcome: Literal["end", "event", "stalled", "passed", "interrupted"]
+    outcome: Literal["end", "event", "stalled", "passed", "deferred", "interrupted"]
     node: Node
     pieces: list[Piece] = field(default_factory=list)
     limit: Limit | None = None
@@ -109,21 +110,21 @@ class Component:
 
 
 class Engine(Protocol):
-    """The three jobs of numerical algebraic geometry. A `deadline` is a value of `time.monotonic`."""
+    """The three jobs of numerical algebraic geometry. The limits of `effort` apply to them."""
 
     name: str
 
     def accepts(self, node: Node) -> bool:
         """Whether `track` can start from this node."""
 
-    def track(self, system: System, start: Node, end: fmpq, deadline: float) -> Track:
+    def track(self, system: System, start: Node, end: fmpq) -> Track:
         """Follow `start` in double precision towards `end`, up to the first singular point.
 
         A singular point at `end` itself, or within its own error of it, is an event.
         """
 
-    def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
-        """Settle a track whose outcome is `event` or `stalled`, in whatever precision that takes.
+    def sharpen(self, system: System, track: Track, end: fmpq, digits: int) -> Track:
+        """Settle a track whose outcome is `event`, `stalled` or `deferred`, in whatever precision that takes.
 
         An event comes back with error ≤ 10**-digits, unless the data's own noise forbids it. New pieces
         start at `track.node` and replace the old ones from there on; with no new pieces the old ones

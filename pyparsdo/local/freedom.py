@@ -26,6 +26,7 @@ from ..arithmetic import (
     spectrum,
     transpose,
 )
+from ..effort import spend
 from ..errors import NumericalError
 from ..system import Matrices
 
@@ -100,6 +101,7 @@ class Side:
             return x
         H, solve, before = self._inverses, self._newton, math.inf
         for _ in range(_CENTRING_STEPS):
+            spend()
             slope = apply(self.inside.T, gradient(H))
             z = solve(slope)
             decrement = power(mid(np.dot(z, slope)), 0.5)

@@ -26,6 +26,7 @@ from ..arithmetic import (
     whitening,
     zeros,
 )
+from ..effort import spend
 from ..errors import NumericalError
 from ..node import Node, leading
 from ..system import Matrices, System
@@ -48,6 +49,7 @@ class Linearization:
     """
 
     def __init__(self, system: System, node: Node) -> None:
+        spend()
         self.system, self.node, self.coordinates = system, node, node.structure.coordinates
         self.P = [matmul(Y, W) for Y, W in zip(node.Y, node.W, strict=True)]
         self._S = system.slack(node.y, node.epsilon)
@@ -81,6 +83,7 @@ class Linearization:
         If the solution is not unique and `steer` is set, the step is the shortest in the barrier's norm
         among those that change W by `on_T` on the subspace T.
         """
+        spend()
         step = self._eliminate(r, R, on_T, steer)
         if not self._loses_digits:
             return step

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..arithmetic import Array, horner, transpose, whitening
+from ..effort import spend
 from ..system import Matrices
 
 _SAMPLES = 8
@@ -48,6 +49,7 @@ def _bernstein(degree: int, a: float, b: float) -> Array:
 
 def _definite(matrices: Array, floor: float) -> bool:
     """Whether every eigenvalue exceeds the floor. Overwrites the matrices."""
+    spend()
     diagonal = np.einsum("...ii->...i", matrices)
     diagonal -= floor
     if not (diagonal > 0).all():

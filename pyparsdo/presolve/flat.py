@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arithmetic import Array, double, symmetric, transpose
 from ..data import Data, Entries
+from ..effort import spend
 
 _DENSE_FILL = 0.1
 """The fill above which a matrix is applied as a dense one."""
@@ -16,6 +17,7 @@ _DENSE_FILL = 0.1
 
 def triplets(matrices: Sequence[Entries]) -> tuple[Array, Array, Array, Array]:
     """For each entry of an upper triangle: its matrix, its row, its column and its value."""
+    spend()
     counts = [len(entries) for entries in matrices]
     total = sum(counts)
     keys = np.fromiter(chain.from_iterable(chain.from_iterable(matrices)), np.int64, 2 * total)
@@ -129,6 +131,7 @@ class Layout:
 
     def shortfall(self, flat: Array, floor: float) -> Array:
         """The least matrix whose addition lifts every eigenvalue to `floor`."""
+        spend()
         result = np.empty(self.size)
         for stack in self.stacks:
             if stack.shape[1] == 1:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arithmetic import Array, symmetric
+from ..effort import spend
 from .flat import Layout, Sparse
 from .rational import NOISE_MARGIN, ROUNDOFF
 
@@ -72,6 +73,7 @@ def _newton(layout: Layout, A: Sparse, P: Array, Q: Array, accuracy: float) -> t
     tolerance = NOISE_MARGIN * accuracy * float(np.linalg.norm(singular) / singular[-1])
     converged = False
     for _ in range(_STEPS):
+        spend()
         P, Q = x[~in_span] @ basis[~in_span], x[in_span] @ basis[in_span]
         if not (layout.exceeds(P + Q, _REGULAR) and min(P @ P, Q @ Q) > _REGULAR):
             return None

@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from ..data import Entries
+from ..effort import spend
 from .flat import Sparse
 
 Key = TypeVar("Key")
@@ -23,6 +24,7 @@ def combine(weights: Weights, items: Sequence[dict[Key, fmpq]]) -> dict[Key, fmp
     """Σ weights[k] · items[k]."""
     total: dict[Key, fmpq] = {}
     for k, weight in weights.items():
+        spend()
         if weight == 1 and not total:
             total = dict(items[k])
             continue
@@ -38,6 +40,7 @@ def add(a: dict[Key, fmpq], factor: fmpq, b: dict[Key, fmpq]) -> dict[Key, fmpq]
 
 def times(factor: fmpq, a: dict[Key, fmpq]) -> dict[Key, fmpq]:
     """factor · a, for a nonzero factor."""
+    spend()
     return a if factor == 1 else {key: factor * value for key, value in a.items()}
 
 
@@ -74,6 +77,7 @@ def simplest(x: float | fmpq, tolerance: float) -> fmpq:
 
 def congruent(entries: Entries, shear: Mapping[int, Weights]) -> Entries:
     """Tᵀ M T for T = I + shear, where `shear` holds the nonzero rows."""
+    spend()
     if not any(i in shear or j in shear for i, j in entries):
         return entries
     full = {**entries, **{(j, i): value for (i, j), value in entries.items()}}
@@ -94,6 +98,7 @@ def renumbered(entries: Entries, place: Sequence[int]) -> Entries:
 
     `place` must keep the order of the indices of each entry.
     """
+    spend()
     return {(place[i], place[j]): v for (i, j), v in entries.items() if place[i] >= 0 and place[j] >= 0}
 
 

@@ -7,6 +7,7 @@ from flint import fmpq
 
 from ..arithmetic import Array, double
 from ..data import Data, Entries
+from ..effort import spend
 from .chain import Chain
 from .flat import triplets
 from .rational import largest, times, unit
@@ -68,6 +69,7 @@ def equilibrate(chain: Chain, exponents: Array | None = None) -> None:
 
 
 def _congruent(entries: Entries, factors: list[fmpq]) -> Entries:
+    spend()
     return {(i, j): value * factors[i] * factors[j] for (i, j), value in entries.items()}
 
 
@@ -151,6 +153,7 @@ class _Pattern:
         x, residual = np.zeros(count), -gather(weights * self.logs)
         direction, before = np.zeros(count), 1.0
         for _ in range(_FIT_STEPS):
+            spend()
             correction = residual / diagonal
             if np.abs(correction).max() < _FIT_TOLERANCE:
                 break

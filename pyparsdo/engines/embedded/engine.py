@@ -8,6 +8,7 @@ from dataclasses import replace
 from flint import fmpq
 
 from ...arithmetic import DOUBLE, FAILURES, exact, log2, precision
+from ...effort import allowing
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
 from ...node import Node
@@ -39,22 +40,20 @@ class EmbeddedEngine:
     def accepts(self, node: Node) -> bool:
         return True
 
-    def track(self, system: System, start: Node | Linearization, end: fmpq, deadline: float) -> Track:
+    def track(self, system: System, start: Node | Linearization, end: fmpq) -> Track:
         """See `Engine.track`. A start that is already factored is not factored again."""
         node = start if isinstance(start, Node) else start.node
         if node.bits != DOUBLE:
             return Track("stalled", node, reason="the solution is too ill-conditioned for double precision")
-        return follow(system, start, end, self._search, TOL.max_steps, deadline)
+        return follow(system, start, end, self._search, TOL.max_steps)
 
-    def sharpen(self, system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
+    def sharpen(self, system: System, track: Track, end: fmpq, digits: int) -> Track:
         if track.evidence != "rough":
-            return _sharpened(system, track, end, digits, deadline)
-        first = follow(
-            system, track.node, end, Search(linear=track.node.structure.unique), TOL.max_steps, deadline
-        )
+            return _sharpened(system, track, end, digits)
+        first = follow(system, track.node, end, Search(linear=track.node.structure.unique), TOL.max_steps)
         if first.outcome not in ("event", "stalled"):
             return first
-        second = _sharpened(system, first, end, digits, deadline)
+        second = _sharpened(system, first, end, digits)
         kept = first.pieces[:-1] if second.pieces and first.outcome == "event" else first.pieces
         return replace(second, pieces=[*kept, *second.pieces])
 
@@ -62,11 +61,11 @@ class EmbeddedEngine:
         return local_dimension.component(system, limit)
 
 
-def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: float) -> Track:
+def _sharpened(system: System, track: Track, end: fmpq, digits: int) -> Track:
     node, limit, cost = track.node, track.limit, work(system, track.node)
     as_it_is = replace(track, pieces=[])
     if limit and track.evidence == "simple":
-        with suppress(*FAILURES):
+        with suppress(*FAILURES), allowing(math.inf):
             return replace(as_it_is, limit=_sharpened_crossing(system, track, limit, digits))
     if cost > TOL.wide_work or (limit and system.noise):
         return as_it_is
@@ -75,11 +74,12 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
 
     def close_in(start: Node, pieces: list[Piece], bits: int) -> Track:
         with precision(bits):
-            result = follow(system.at(bits), start.at(bits), end, policy, TOL.max_wide_steps, deadline)
+            result = follow(system.at(bits), start.at(bits), end, policy, TOL.max_wide_steps)
         return replace(result, pieces=[*pieces, *result.pieces])
 
     # The last piece magnifies its node's error towards the point, so a small problem keeps less of it.
     blurred, bits = node.error > TOL.path and cost <= TOL.small_work, bits_for(digits)
+    nearest = None
     for start, pieces in _starts(track, _HEAD_STARTS[1:] if blurred else _HEAD_STARTS):
         result = close_in(start, pieces, bits)
         if (
@@ -88,11 +88,15 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int, deadline: f
             or result.reason.startswith(ILL_CONDITIONED)
         ):
             break
+        nearest = nearest or result
+    else:
+        # No start made a step, so what stands is what double precision found short of the point.
+        result = nearest or result
     for _ in range(_DOUBLINGS):
         if result.outcome == "stalled" and result.reason.startswith(ILL_CONDITIONED) and not system.noise:
             bits *= 2
             result = close_in(result.node, result.pieces, bits)
-    return replace(result, node=narrowed(result.node))
+    return result if result.outcome == "deferred" else replace(result, node=narrowed(result.node))
 
 
 def _starts(track: Track, distances: tuple[float, ...]) -> Iterator[tuple[Node, list[Piece]]]:

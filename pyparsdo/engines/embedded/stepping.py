@@ -1,6 +1,5 @@
 """The predictor-corrector loop, which is the same in double and in multiple precision."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from ...arithmetic import DOUBLE, FAILURES, Array, Real, log2, mid, number, size
+from ...effort import Deferred, Interrupted, spend
 from ...errors import NumericalError
 from ...local.linearization import Linearization, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
@@ -62,9 +62,7 @@ Policy = Callable[[Linearization, Real, Real, Progress], tuple[Series, Decision]
 """Maps a linearization, a signed scale and the distance to the end to a series and a decision."""
 
 
-def follow(
-    system: System, start: Node | Linearization, end: fmpq, policy: Policy, steps: int, deadline: float
-) -> Track:
+def follow(system: System, start: Node | Linearization, end: fmpq, policy: Policy, steps: int) -> Track:
     """Step from `start` towards `end` until the policy finishes, or no step can be made."""
     progress = Progress(start if isinstance(start, Node) else start.node)
     target = number(end, system.bits)
@@ -74,8 +72,7 @@ def follow(
         scale = mid(scale * min(1.0, 10 * at.margin))
         for _ in range(steps):
             progress.node = at.node
-            if time.monotonic() > deadline:
-                return progress.track(Track("interrupted", at.node, reason="the time limit was reached"))
+            spend()
             series, decision = policy(at, scale, abs(mid(target - at.node.epsilon)), progress)
             if not at.node.structure.strictly_complementary:
                 _check_rank(series, decision)
@@ -90,6 +87,10 @@ def follow(
         reason = f"the tracker used its {steps} steps"
     except FAILURES as error:
         reason = f"{error} in {system.bits}-bit arithmetic"
+    except Deferred:
+        return Track("deferred", progress.node, progress.pieces)
+    except Interrupted as error:
+        return progress.track(Track("interrupted", progress.node, reason=str(error)))
     except KeyboardInterrupt:
         return progress.track(Track("interrupted", progress.node, reason="the run was interrupted"))
     # A stalled node keeps its precision, since double precision may not tell it from a singular point.
