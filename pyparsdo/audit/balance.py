@@ -35,8 +35,7 @@ def variable_scales(n: int, listed: Listed, hints: NDArray[np.bool_], clock: Clo
     unknowns = n + int(owner.max(initial=0)) + 1
     design = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(entries), unknowns))
     logs, weights = np.log2(np.abs(entries)), np.ones(len(entries))
-    for _ in range(_ROUNDS):
-        clock.left()
+    for _ in clock.each(range(_ROUNDS)):
         weighted = design.T @ sparse.diags_array(np.where(hints, _HINT, weights))
         fit = spsolve((weighted @ design + _RIDGE * sparse.eye_array(unknowns)).tocsc(), -(weighted @ logs))
         weights = 1 / (1 + (np.minimum(logs + design @ fit, 0) / _OUTLIER) ** 4)

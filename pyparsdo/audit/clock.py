@@ -1,10 +1,14 @@
 """The time that an audit may take."""
 
 import math
+from collections.abc import Iterable, Iterator
 from numbers import Real
 from time import monotonic
+from typing import TypeVar
 
 from ..errors import InputError
+
+Item = TypeVar("Item")
 
 
 class OutOfTimeError(Exception):
@@ -24,3 +28,9 @@ class Clock:
         if (seconds := self._end - monotonic()) <= 0:
             raise OutOfTimeError
         return seconds
+
+    def each(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The items, with a look at the time before each."""
+        for item in items:
+            self.left()
+            yield item

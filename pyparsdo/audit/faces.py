@@ -25,7 +25,7 @@ class Face:
 
     def __init__(self, reader: Reader, M: Floats, ranks: tuple[int, ...]) -> None:
         self._split = reader.model.split
-        nulls = map(null_space, self._split(M), ranks)
+        nulls = map(null_space, reader.clock.each(self._split(M)), ranks)
         self._blocks = [1 - Q if Q.ndim == 1 else np.eye(len(Q)) - Q @ Q.T for Q in nulls]
         self.projector = np.concatenate([P.ravel() for P in self._blocks])
 

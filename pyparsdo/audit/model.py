@@ -123,8 +123,7 @@ class Model:
 
 def _listed(matrices: list[Entries], clock: Clock) -> Listed:
     places, values = [], []
-    for matrix in matrices:
-        clock.left()
+    for matrix in clock.each(matrices):
         places.append(np.array(list(matrix), dtype=np.intp).reshape(-1, 2))
         values.append(np.fromiter(map(float, matrix.values()), float))
     owner = np.repeat(np.arange(len(matrices)), list(map(len, matrices)))
@@ -155,11 +154,8 @@ def _has_long_numbers(data: Data, clock: Clock) -> bool:
     """Whether an exact entry, such as 1/3 + 1e-12, has more significant digits than a coarse one would."""
     if data.noise:
         return False
-    for entries in (data.b, data.b_bar, *(matrix.values() for matrix in (*data.A, data.C, data.C_bar))):
-        clock.left()
-        if any(_without_tens(abs(int(x.p))) * FINE > 1 for x in entries):
-            return True
-    return False
+    groups = clock.each((data.b, data.b_bar, *(M.values() for M in (*data.A, data.C, data.C_bar))))
+    return any(_without_tens(abs(int(x.p))) * FINE > 1 for group in groups for x in group)
 
 
 def _without_tens(whole: int) -> float:

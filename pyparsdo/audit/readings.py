@@ -183,7 +183,7 @@ class Reader:
         ]
         margins = []
         for name, blocks, claimed in (("X", X, ranks[0]), ("S", S, ranks[1])):
-            spectra = zip(map(spectrum, blocks), claimed, strict=True)
+            spectra = zip(map(spectrum, self.clock.each(blocks)), claimed, strict=True)
             parts = [(values[: len(values) - rank], values[len(values) - rank :]) for values, rank in spectra]
             zero, positive = map(np.concatenate, zip(*parts, strict=True))
             least = min(zero.min(initial=0), positive.min(initial=0))

@@ -85,13 +85,13 @@ def _path_following(model: Model, b: Floats, C: Floats, clock: Clock) -> Triple:
 
 
 def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats) -> Triple:
-    X, S = model.split(V.X), model.split(V.S)
-    whiten_X, whiten_S = list(map(_whitening, X)), list(map(_whitening, S))
-    inverse = [product(W.T, W) for W in whiten_S]
+    X, S, timed = model.split(V.X), model.split(V.S), schur.clock.each
+    whiten_X, whiten_S = list(map(_whitening, timed(X))), list(map(_whitening, timed(S)))
+    inverse = [product(W.T, W) for W in timed(whiten_S)]
     factor = _cholesky(schur.matrix(X, inverse), schur.clock).T, False
 
     def sandwich(left: Floats, middle: Floats) -> Floats:
-        return _flat(map(product, map(product, model.split(left), model.split(middle)), inverse))
+        return _flat(map(product, map(product, model.split(left), model.split(middle)), timed(inverse)))
 
     def towards(target: Floats) -> Triple:
         dy = linalg.cho_solve(factor, primal - model.A @ (target - sandwich(V.X, dual)), check_finite=False)
@@ -99,7 +99,7 @@ def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats
         return Triple(target - sandwich(V.X, dS), dy, dS)
 
     def advanced(d: Triple) -> Triple:
-        p, q = (min(map(_reach, W, model.split(dM))) for W, dM in ((whiten_X, d.X), (whiten_S, d.S)))
+        p, q = (min(map(_reach, timed(W), model.split(dM))) for W, dM in ((whiten_X, d.X), (whiten_S, d.S)))
         return Triple(V.X + p * d.X, V.y + q * d.y, V.S + q * d.S)
 
     predictor = towards(-V.X)
@@ -110,8 +110,7 @@ def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats
 
 def _cholesky(M: Floats, clock: Clock) -> Floats:
     """Overwrites the lower triangle of M with its Cholesky factor, a slice of columns at a time."""
-    for lo in range(0, len(M), _SLICE):
-        clock.left()
+    for lo in clock.each(range(0, len(M), _SLICE)):
         hi = lo + _SLICE
         M[lo:, lo:hi] -= M[lo:, :lo] @ M[lo:hi, :lo].T
         M[lo:hi, lo:hi] = corner = np.linalg.cholesky(M[lo:hi, lo:hi])
@@ -148,11 +147,9 @@ class _Schur:
     def matrix(self, X: list[Floats], inverse: list[Floats]) -> Floats:
         M = np.zeros((self.m, self.m))
         for A, supports, x, z in zip(self.columns, self.supports, X, inverse, strict=True):
-            for lo in range(0, self.m, _SLICE) if x.ndim == 1 else ():
-                self.clock.left()
+            for lo in self.clock.each(range(0, self.m, _SLICE) if x.ndim == 1 else ()):
                 M[:, lo : lo + _SLICE] += A @ (A[lo : lo + _SLICE].toarray() * (x * z)).T
-            for j, rows, part in supports:
-                self.clock.left()
+            for j, rows, part in self.clock.each(supports):
                 M[j] += A @ np.dot(x[:, rows] @ part, z[rows]).ravel()
         # Dependent constraints make the matrix singular.
         M[np.diag_indices(self.m)] += CLEAR * ROUNDOFF * self.m * np.where(M.diagonal() > 0, M.diagonal(), 1)
@@ -161,8 +158,7 @@ class _Schur:
 
 def _supports(A: sparse.csr_array, n: int, clock: Clock) -> Iterator[tuple[int, Indices, Floats]]:
     """Each constraint that touches a semidefinite block, the rows that it touches, and its entries there."""
-    for j in map(int, np.flatnonzero(np.diff(A.indptr)) if n > 0 else ()):
-        clock.left()
+    for j in clock.each(np.flatnonzero(np.diff(A.indptr)).tolist() if n > 0 else ()):
         stored = slice(A.indptr[j], A.indptr[j + 1])
         rows, local = np.unique(np.concatenate(np.divmod(A.indices[stored], n)), return_inverse=True)
         part = np.zeros((len(rows), len(rows)))
