@@ -6,6 +6,7 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 from random import Random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -265,7 +266,7 @@ def with_witness(monkeypatch, result, X, S, change, **fields):
 
     def changed(self, eps):
         found = solution(self, eps)
-        return replace(found, **change(found), **ranks) if eps == point.epsilon else found
+        return SimpleNamespace(**vars(found) | change(found) | ranks) if eps == point.epsilon else found
 
     monkeypatch.setattr(Partition, "solution", changed)
     update = ranks | {"rank_X": sum(X), "rank_S": sum(S)} | fields
