@@ -6,10 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from .arithmetic import Array, horner, transpose
+from .arithmetic import FAILURES, Array, horner, transpose
 from .engines.protocol import Piece
 from .errors import InputError
 from .presolve import Lift
+from .presolve.attainment import Completion
 
 _SHORT = 1e-3
 """The length of a piece below which its slope is taken from X instead of from its value."""
@@ -35,6 +36,10 @@ class Frame:
     b: Array
     b_bar: Array
     C_bar: list[Array]
+
+    def epsilon(self, t: float) -> float:
+        """The ε at t, which must be finite."""
+        return self.origin + (-self.unit / t if self.tail else self.unit * t)
 
     def unscaled(self, t: float, X: list[Array], y: Array) -> tuple[list[Array], Array]:
         """The chart's solution at t, in the units of the reduced problem."""
@@ -65,11 +70,21 @@ class Spot:
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """What a pair of ranks rests on: the ranks in each reduced cone, and the relative error of solutions."""
+
+    rank_X: Array
+    rank_S: Array
+    error: float
+
+
+@dataclass(frozen=True)
 class Path:
     """Everything is for the minimization problem as given, and ε must lie in the domain.
 
     `cones` lists the reduced cones of each panel, and `ranks` holds pairs of block ranks of X and S.
     `attained` says for each such pair whether the two optima are attained, or None if that is not known.
+    `evidence` has an entry for each pair that is needed to complete a side, and None for the others.
     """
 
     lift: Lift
@@ -79,12 +94,13 @@ class Path:
     spots: list[Spot]
     ranks: list[tuple[tuple[int, ...], tuple[int, ...]]]
     attained: list[Attained]
+    evidence: list[Evidence | None]
 
     @classmethod
     def empty(cls) -> "Path":
         """The path of a run that ended before presolve did: it is unresolved everywhere."""
         frame = Frame(0.0, 1.0, 1.0, 0, False, np.zeros(0), np.zeros(0), [])
-        return cls(Lift.empty(), [], [frame], [Segment(0.0)], [], [], [])
+        return cls(Lift.empty(), [], [frame], [Segment(0.0)], [], [], [], [])
 
     @cached_property
     def _table(self) -> "_Table":
@@ -128,7 +144,29 @@ class Path:
     def solution(
         self, eps: float
     ) -> tuple[list[Array], Array, list[Array], tuple[int, ...], tuple[int, ...], Attained]:
-        """A maximally complementary X, y and S, the block ranks of X and S, and whether each is attained."""
+        """A maximally complementary X, y and S, the block ranks of X and S, and whether each is attained.
+
+        A side that is not attained is nearly optimal. So is one for which that is None: no solution could
+        be established at this ε, although its interval has them, or the path is from a file of version 1.
+        """
+        X, y, index = self.reduced(eps)
+        ranks, attained, evidence = list(self.ranks[index]), list(self.attained[index]), self.evidence[index]
+        found: list[Completion | None] = [None, None]
+        for side in (0, 1):
+            if evidence and attained[side] and not self.lift.attained[side]:
+                reduced = evidence.rank_X, evidence.rank_S
+                try:
+                    found[side] = self.lift.complete(side, eps, X, y, reduced, evidence.error)
+                    attained[side] = found[side] is not None
+                except FAILURES:
+                    attained[side] = None
+                if not attained[side]:
+                    ranks[side] = self.lift.ranks(*reduced)[side]
+        lifted = self.lift.solution(eps, X, y, (found[0], found[1]))
+        return *lifted, ranks[0], ranks[1], (attained[0], attained[1])
+
+    def reduced(self, eps: float) -> tuple[list[Array], Array, int]:
+        """X in each cone and y of the reduced problem, and the index of their ranks."""
         spot = next((spot for spot in self.spots if spot.epsilon == eps), None)
         if spot and spot.X is not None and spot.y is not None:
             frame, t, X, y, ranks = spot.frame, spot.t, spot.X, spot.y, spot.ranks
@@ -144,8 +182,7 @@ class Path:
             frame, ranks = segment.frame, spot.ranks if spot else segment.ranks
         cones = [x for stack in X for x in stack]
         ordered = [cones[k] for k in np.argsort(np.concatenate(self.cones))]
-        lifted = self.lift.solution(eps, *self.frames[frame].unscaled(t, ordered, y))
-        return *lifted, *self.ranks[ranks], self.attained[ranks]
+        return *self.frames[frame].unscaled(t, ordered, y), ranks
 
     def to_record(self) -> dict[str, Any]:
         """A tree of dictionaries, lists, numbers and arrays. Result files hold it, names included."""
@@ -157,6 +194,7 @@ class Path:
             "spots": [asdict(spot) for spot in self.spots],
             "ranks": [[list(X), list(S)] for X, S in self.ranks],
             "attained": [list(pair) for pair in self.attained],
+            "evidence": [entry and asdict(entry) for entry in self.evidence],
         }
 
     @classmethod
@@ -172,6 +210,7 @@ class Path:
             spots=[Spot(**spot) for spot in record["spots"]],
             ranks=[(tuple(X), tuple(S)) for X, S in record["ranks"]],
             attained=[(X, S) for X, S in record.get("attained", [(None, None)] * len(record["ranks"]))],
+            evidence=[e and Evidence(**e) for e in record.get("evidence", [None] * len(record["ranks"]))],
         )
 
 

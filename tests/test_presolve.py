@@ -278,7 +278,6 @@ def test_a_zero_diagonal_entry_is_reduced_away(seed, attained):
         assert sum(result.reduced.cones) == 3 and result.reduced.noise <= 1e4 * data.noise
         assert value == pytest.approx(ELLIPTOPE_VALUE) and ranks == ((2,), (2,))
         assert result.lift.attained == (True, attained)
-        assert any("not attain" in note for note in result.notes) != attained
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -4,7 +4,8 @@ The face consists of the matrices that vanish outside the rows and columns `kept
 padded with zeros. On the other side only the kept block M of [[M, B], [Bᵀ, D]] is known to be
 semidefinite. B is brought as near to the range of M as the equations allow, and then a multiple of the
 certificate, which is definite in the place of D and zero elsewhere, is added. If B cannot reach that
-range, the optimum is not attained: the multiple is then large, and the matrix nearly semidefinite.
+range, the multiple is large and the matrix only nearly semidefinite. So one step at a time gives a
+solution only where every step is `attained`; elsewhere `attainment` looks for one.
 """
 
 from dataclasses import dataclass
@@ -78,7 +79,24 @@ class Face(Stage):
     def corners(self) -> Corners:
         return Corners(self.problem.layout, self.kept.astype(bool))
 
-    def _padded(self, X: Array) -> Array:
+    @property
+    def attained(self) -> bool:
+        """Whether every solution on the face can be completed, with full rank off the face."""
+        raise NotImplementedError
+
+    @property
+    def direction(self) -> Array:
+        """The certificate as a flat matrix, which can be added to every solution of the other side."""
+        raise NotImplementedError
+
+    def vectors(self, V: Array, primal: bool) -> Array:
+        """The columns padded with zeros, and then the unit vectors off the face."""
+        whole, kept = np.zeros((len(self.kept),) * 2), self.kept.astype(bool)
+        whole[kept, : len(V)], whole[~kept, len(V) :] = V, np.eye(len(kept) - len(V))
+        return whole
+
+    def padded(self, X: Array) -> Array:
+        """The flat matrix that is X on the face and zero elsewhere."""
         whole = np.zeros(self.problem.layout.size)
         whole[self.corners.inside] = X
         return whole
@@ -106,6 +124,10 @@ class PrimalFace(Face):
         return right[real], (left[:, real] / values[real]).T @ relations
 
     @property
+    def direction(self) -> Array:
+        return self.problem.A.adjoint(self.certificate)
+
+    @property
     def attained(self) -> bool:
         """Whether B can always be made zero, so that the dual attains its optimum."""
         changes = self._freedom[0]
@@ -123,8 +145,8 @@ class PrimalFace(Face):
             rows = self.corners.weighted(S, -0.5, np.vstack([changes, S[self.corners.cross]]))
             y = y + np.linalg.lstsq(rows[:-1].T, rows[-1])[0] @ causes
             S = self.problem.slack(epsilon, y)
-        multiple = self.corners.multiple(S, self.problem.A.adjoint(self.certificate))
-        return self._padded(X), y - multiple * self.certificate
+        multiple = self.corners.multiple(S, self.direction)
+        return self.padded(X), y - multiple * self.certificate
 
     def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
         return self._spread(rank_X), self._spread(rank_S) + self.corners.lost
@@ -157,6 +179,12 @@ class DualFace(Face):
         return inverse, 2 * others @ self.problem.A.submatrix(self.corners.cross), others
 
     @property
+    def direction(self) -> Array:
+        whole = np.zeros(self.problem.layout.size)
+        whole[self.corners.outside] = self.certificate
+        return whole
+
+    @property
     def attained(self) -> bool:
         """Whether B can always be left zero, so that the primal attains its optimum."""
         return not len(self._equations[1])
@@ -164,7 +192,7 @@ class DualFace(Face):
     def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
         corners, A, b = self.corners, self.problem.A, self.problem.b + epsilon * self.problem.b_bar
         inverse, equations, others = self._equations
-        X = self._padded(X)
+        X = self.padded(X)
         if len(equations):
             weighted = corners.weighted(X, 0.5, equations)
             for _ in range(2):  # the weights make the first solve inaccurate
@@ -172,9 +200,7 @@ class DualFace(Face):
                 X[corners.cross] += corners.weighted(X, 0.5, step[None])[0]
                 X[corners.mirror] = X[corners.cross]
         X[corners.outside] = inverse @ (b - A.apply(X))
-        certificate = np.zeros(len(X))
-        certificate[corners.outside] = self.certificate
-        return X + corners.multiple(X, certificate) * certificate, y
+        return X + corners.multiple(X, self.direction) * self.direction, y
 
     def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
         return self._spread(rank_X) + self.corners.lost, self._spread(rank_S)

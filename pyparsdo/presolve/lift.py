@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic import Array, double
 from ..errors import InputError
+from .attainment import Completion, complete
 from .completion import DualFace, PrimalFace
 from .flat import Rounded, Sparse, join
 from .stages import Placeholder, Recombination, Scaling, Shearing, Splitting, Stage
+
+Completions = tuple[Completion | None, Completion | None]
+"""For X and for S, a solution that takes the place of the one that the stages give one at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,35 +42,61 @@ class Lift:
         A, objective = (Sparse(none, none, numbers, height, 0) for height in (0, 2))
         return cls((), (), Rounded(none, A, numbers, numbers, objective), (), 1.0, 0.0, 0.0)
 
-    @property
+    @cached_property
     def attained(self) -> tuple[bool, bool]:
         """Whether the given primal, and the given dual, is sure to attain an optimum that the reduced does.
 
-        Where a side does not, `solution` gives it a nearly optimal matrix with a large norm.
+        Where a side is not, `complete` decides. Without a completion, `solution` gives it a nearly optimal
+        matrix with a large norm, and `ranks` counts it as having full rank off the face.
         """
         return (
             all(stage.attained for stage in self.reduction if isinstance(stage, DualFace)),
             all(stage.attained for stage in self.reduction if isinstance(stage, PrimalFace)),
         )
 
-    def _unreduced(self, epsilon: float, X: Sequence[Array], y: Array) -> tuple[Array, Array]:
-        flat, y = join(X), double(y)
-        for stage in reversed(self.reduction):
-            flat, y = stage.solution(epsilon, flat, y)
-        return flat, y
+    def _outermost(self, side: int) -> int:
+        """The place of the first face that enlarges X (0) or S (1)."""
+        kind = (DualFace, PrimalFace)[side]
+        return next((k for k, stage in enumerate(self.reduction) if isinstance(stage, kind)), -1)
+
+    def complete(
+        self, side: int, eps: float, X: Sequence[Array], y: Array, ranks: tuple[Array, Array], error: float
+    ) -> Completion | None:
+        """An optimal X (0) or S (1) of the largest rank, or None if there is none; for a side not `attained`.
+
+        The reduced solution must be maximally complementary, with these ranks in each cone and this
+        relative error. Raises NumericalError if the answer cannot be established.
+        """
+        return complete(self.reduction[self._outermost(side) :], eps, join(X), double(y), ranks, error)
+
+    def _by_place(self, completions: Completions) -> dict[int, tuple[int, Completion]]:
+        return {self._outermost(side): (side, found) for side, found in enumerate(completions) if found}
+
+    def _unreduced(
+        self, epsilon: float, X: Sequence[Array], y: Array, completions: Completions = (None, None)
+    ) -> tuple[Array, Array]:
+        pair, given = [join(X), double(y)], self._by_place(completions)
+        for k, stage in reversed(list(enumerate(self.reduction))):
+            pair = list(stage.solution(epsilon, *pair))
+            if k in given:
+                side, found = given[k]
+                pair[side] = found.solution
+        return pair[0], pair[1]
 
     def balanced_solution(self, eps: float, X: Sequence[Array], y: Array) -> tuple[list[Array], Array]:
         """X, as one matrix for each cone, and y of the balanced problem, from those of the reduced one."""
         flat, y = self._unreduced(eps, X, y)
         return self.balanced.layout.matrices(flat), y
 
-    def solution(self, eps: float, X: Sequence[Array], y: Array) -> tuple[list[Array], Array, list[Array]]:
+    def solution(
+        self, eps: float, X: Sequence[Array], y: Array, completions: Completions = (None, None)
+    ) -> tuple[list[Array], Array, list[Array]]:
         """X, y and S of the problem as given, from one matrix for each reduced cone and the reduced y.
 
         X and S have one array for each given block, a vector for a diagonal one. The solution is
-        maximally complementary if the reduced one is.
+        maximally complementary if the reduced one is, and each side is `attained` or has its completion.
         """
-        flat, y = self._unreduced(eps, X, y)
+        flat, y = self._unreduced(eps, X, y, completions)
         # The given data would lose S to cancellation wherever a large part was taken out of C.
         S = self.balanced.slack(eps, y)
         for stage in reversed(self.balancing):
@@ -82,13 +113,18 @@ class Lift:
             start = end
         return arrays
 
-    def ranks(self, rank_X: Array, rank_S: Array) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def ranks(
+        self, rank_X: Array, rank_S: Array, completions: Completions = (None, None)
+    ) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The ranks of X and of S in each given block, from their ranks in each reduced cone."""
-        rank_X, rank_S = np.asarray(rank_X, np.int64), np.asarray(rank_S, np.int64)
-        for stage in reversed(self.reduction):
-            rank_X, rank_S = stage.ranks(rank_X, rank_S)
+        pair, given = [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)], self._by_place(completions)
+        for k, stage in reversed(list(enumerate(self.reduction))):
+            pair = list(stage.ranks(*pair))
+            if k in given:
+                side, found = given[k]
+                pair[side] = found.ranks
         counts = np.maximum(1, -np.array(self.blocks))
-        X, S = (np.add.reduceat(ranks, np.cumsum(counts) - counts).tolist() for ranks in (rank_X, rank_S))
+        X, S = (np.add.reduceat(ranks, np.cumsum(counts) - counts).tolist() for ranks in pair)
         return tuple(X), tuple(S)
 
     def unique(self, unique_X: bool, unique_S: bool, rank_X: Array, rank_S: Array) -> tuple[bool, bool]:

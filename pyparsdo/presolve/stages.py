@@ -20,6 +20,10 @@ class Stage:
         """X and y before the step, from X and y after it."""
         return X, y
 
+    def vectors(self, V: Array, primal: bool) -> Array:
+        """The columns on which X, or else S, acts before the step as it does on those of V after it."""
+        return V
+
     def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
         """The ranks of a maximally complementary solution before the step, from those after it."""
         return rank_X, rank_S
@@ -48,6 +52,9 @@ class Scaling(Stage):
 
     def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
         return X * (self._congruence / self.primal), y * (self.rows / self.dual)
+
+    def vectors(self, V: Array, primal: bool) -> Array:
+        return V / self.columns[:, None] if primal else V * self.columns[:, None]
 
     def slack(self, S: Array) -> Array:
         """S before the step, from S after it."""
@@ -91,6 +98,9 @@ class Splitting(Stage):
         whole[positions] = X
         return whole, y
 
+    def vectors(self, V: Array, primal: bool) -> Array:
+        return V[np.argsort(self.origin)]
+
     def _sum(self, per_part: Array) -> Array:
         return np.bincount(self._places[2], per_part, len(self.cones)).astype(np.int64)
 
@@ -126,6 +136,14 @@ class Shearing(Stage):
             product = T @ layout.matrix(X, cone) @ T.T
             layout.matrix(X, cone)[:] = (product + product.T) / 2
         return X, y
+
+    def vectors(self, V: Array, primal: bool) -> Array:
+        layout, bases = self._bases
+        V = V.copy()
+        for cone, T in bases.items():
+            rows = layout.cone_of == cone
+            V[rows] = np.linalg.solve(T.T, V[rows]) if primal else T @ V[rows]
+        return V
 
 
 @dataclass(frozen=True, eq=False)

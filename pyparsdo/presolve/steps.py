@@ -50,13 +50,6 @@ def presolve(data: Data) -> Presolved:
         float(chain.offset),
         float(chain.slope),
     )
-    for attained, side, matrix in zip(lift.attained, ("primal", "dual"), "XS", strict=True):
-        if not attained:
-            chain.notes.append(
-                f"The {side} of the standard form may not attain its optimum. The partition is that of the "
-                f"problem on the face, with {matrix} counted as having full rank off the face; where the "
-                f"optimum is not attained, the {matrix} returned is large and only nearly semidefinite."
-            )
     if chain.data.noise > max(_NOTABLE_NOISE, data.noise):
         chain.notes.append(
             f"Cancellation magnifies the rounding error of the data to about {chain.data.noise:.0e}. "
