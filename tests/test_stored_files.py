@@ -34,3 +34,18 @@ def test_a_stored_path_still_reaches_an_open_and_an_infinite_end():
 def test_a_stored_problem_is_still_the_same_problem():
     result = partition(Problem.load(STORED / "blocks.v1.json"), engine="embedded")
     assert [point.epsilon for point in result.points] == [-0.5, 0.5, 1.5]
+
+
+def test_a_result_of_version_1_says_nothing_of_attainment():
+    result = Partition.load(STORED / "primal-face.v1.result")
+    assert {(part.attained_X, part.attained_S) for part in result.intervals + result.points} == {(None, None)}
+    assert result.solution(0.25).rank_S == result.intervals[1].rank_S
+
+
+def test_a_stored_moment_matrix_is_still_that_of_its_minimizers():
+    result = Partition.load(STORED / "moments.v2.result")
+    parts = result.intervals + result.points
+    assert [(part.rank_S, part.attained_S) for part in parts] == [(2, True), (2, True), (3, True)]
+    S = result.solution(0).S
+    np.testing.assert_allclose(S[:4, ::2], [[1] * 3, [0] * 3] * 2, atol=1e-12)
+    assert np.linalg.matrix_rank(S, 1e-10) == 3
