@@ -122,6 +122,9 @@ def partition_command(
             result.save(save)
         if csv is not None:
             result.to_csv(csv, places or None, fill=fill)
+            for fault, (first, *others) in result._faults().items():
+                more = f" and {len(others)} more" if others else ""
+                click.echo(f"Note: {csv} has no value at ε = {first:.12g}{more}: {fault}.", err=True)
         if plot is not None:
             result.plot(plot)
         if as_json:

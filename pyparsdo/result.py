@@ -281,6 +281,14 @@ class Partition(BaseModel):
             self._solve(epsilon)
         return self._outcomes[epsilon]
 
+    def _faults(self) -> dict[str, list[float]]:
+        """The ε at which direct solves have given no finite value so far, by the reason."""
+        places: dict[str, list[float]] = {}
+        for epsilon, (_, fault) in self._outcomes.items():
+            if fault:
+                places.setdefault(fault, []).append(epsilon)
+        return places
+
     def _sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
         """A value that is good enough to draw and its slope, or NaN."""
         with self._solving() as solver:

@@ -159,6 +159,29 @@ def test_the_command_fills_its_table_its_json_and_its_csv(empty, monkeypatch, tm
     assert (float(row["value"]), row["rank_X"], row["slope_left"]) == (pytest.approx(-2.25), "", "")
 
 
+def test_the_command_says_why_a_filled_row_is_empty(monkeypatch, tmp_path):
+    result = unresolved(Problem(A=[[[1]]], b=[0], b_bar=[1], C=[[1]]))
+    monkeypatch.setattr("pyparsdo.partitioning.partition", lambda *_, **__: result)
+    words = ["partition", str(ELLIPTOPE), "--at=-1,-0.5,1", "--fill", "--csv", str(tmp_path / "a.csv")]
+    output = CliRunner().invoke(main, words).output
+    assert "no value at ε = -1 and 1 more: the problem is infeasible" in output
+    assert "value at -1: none, since the problem is infeasible" in output
+
+
+@pytest.mark.parametrize("bound", [1e12, 1e20, 1e30])
+def test_a_huge_bound_does_not_pass_the_value_off_as_zero(bound):
+    problem = Problem(A=[[1, 1, 0], [1, 0, 1]], b=[1, bound], C=[1, 2, 0], C_bar=[1, 0, 0], blocks=[-3])
+    assert unresolved(problem).value(0, fill=True) == pytest.approx(1, rel=1e-7)
+
+
+def test_extreme_sizes_and_no_constraints():
+    far = unresolved(Problem.load(ELLIPTOPE), -math.inf, math.inf)
+    assert_allclose(far.value([1e-300, 1e100], fill=True), [-3, -8e100], rtol=1e-7)
+    assert math.isnan(far.value(1.7e308, fill=True))
+    free = unresolved(Problem(A=[], b=[], C=np.zeros((3, 3)), C_bar=np.eye(3)))
+    assert_allclose(free.value([-1, 0, 1], fill=True), [-math.inf, 0, 0], atol=1e-9)
+
+
 def test_filled_rows_keep_the_variables_in_their_columns(tmp_path):
     t, Z = cp.Parameter(), cp.Variable((2, 2), PSD=True, name="Z")
     model = cp.Problem(cp.Maximize(Z[0, 0] + t * Z[1, 1]), [cp.trace(Z) == 1])

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import cg
 
 from ..arithmetic import Array, double, exact, size
 from ..data import Data, Entries
+from ..errors import NumericalError
 
 _FITS, _FIT_TOLERANCE, _FIT_STEPS = 3, 1e-5, 200
 """Fits of the units, and the residual and the number of steps at which each stops."""
@@ -57,7 +58,8 @@ class Instance:
     """min <C, X> subject to A X = b and X ⪰ 0, whose value times `unit` is that of `data` at `epsilon`.
 
     `arrows` marks the cones in which S has the form [[a, xᵀ], [x, d I]]: second-order cones in disguise.
-    The scaling keeps that form, and is by powers of two, so it is exact.
+    The scaling keeps that form, and is by powers of two, so it is exact. `finest` is the product of the
+    least nonzero entries of b and C: a value of that size may be all that the problem is about.
     """
 
     def __init__(self, data: Data, epsilon: float) -> None:
@@ -74,6 +76,8 @@ class Instance:
         self.arrows = self._find_arrows(row, i, j, values)
         group = np.cumsum(~(self.arrows[self._cone] & (self._local > 1))) - 1
         b = double(self._rhs)
+        if size(values, b) == np.inf:
+            raise NumericalError("the data overflow at this ε")
         self._rows, columns, self._side = _units(row, group[i], group[j], values, b, int(group[-1]) + 1)
         self._columns = columns[group]
         self._shifts = self._rows[row] + self._columns[i] + self._columns[j]
@@ -81,6 +85,7 @@ class Instance:
         self.A, self.C = whole[: self.m], whole[[self.m]].toarray()[0]
         self.b = np.ldexp(b, self._rows[:-1] + self._side)
         self.unit = float(np.ldexp(1.0, -self._side - self._rows[-1]))
+        self.finest = float(np.prod([np.abs(a[a != 0]).min(initial=1) for a in (self.b, self.C)]))
         self._rates = data.C_bar, double(data.b_bar)
 
     def _flat(self, row: Array, i: Array, j: Array, values: Array, count: int) -> sparse.csr_array:

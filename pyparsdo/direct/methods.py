@@ -1,6 +1,5 @@
 """Two interior-point methods that propose candidates for an instance, and what each costs."""
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,12 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from ..arithmetic import Array, double, precision
+from ..effort import seconds_left, spend
 from ..interior_point import central_path
 from ..system import System
 from .instance import Candidate, Instance
 
 _TOLERANCE = 1e-12
 """Clarabel is asked for more than it can often give; its last iterate is measured like any other."""
+_STEPS = (0.99, 0.8)
+"""The share of the way to the boundary that its steps take, in a first solve and in a second."""
 _ROOT_HALF = np.sqrt(0.5)
 _CONE_OVERHEAD = 1e6
 """The fixed cost of one large cone in one step of the Schur method, in multiplications."""
@@ -32,11 +34,12 @@ def schur_work(instance: Instance) -> float:
     return float(instance.m**3 + 30 * (n**3).sum() + _CONE_OVERHEAD * len(np.unique(n)))
 
 
-def by_schur(instance: Instance, deadline: float, bits: int) -> Iterator[Candidate]:
+def by_schur(instance: Instance, bits: int) -> Iterator[Candidate]:
     """The iterates of the Schur-complement method, in `bits` bits, rounded to doubles."""
     system = System(instance.exact_data(), bits)
     iterates = central_path(system, 0)
-    while time.monotonic() < deadline:
+    while True:
+        spend()
         with precision(bits):
             point = next(iterates, None)
         if point is None:
@@ -45,16 +48,21 @@ def by_schur(instance: Instance, deadline: float, bits: int) -> Iterator[Candida
         yield Candidate(np.concatenate(X, axis=None), double(point.y), np.concatenate(S, axis=None))
 
 
-def by_clarabel(instance: Instance, deadline: float) -> Iterator[Candidate]:
+def by_clarabel(instance: Instance) -> Iterator[Candidate]:
     """Clarabel's solution of the dual, max bᵀy subject to Aᵀy + S = C, with arrows as second-order cones.
 
     The cone a d ≥ |x|² loses digits where a and d differ in size, so a second solve evens them out.
     """
     tilts = np.ones(len(instance.sizes))
-    for _ in range(1 + instance.arrows.any()):
-        if (seconds := deadline - time.monotonic()) <= 0:
+    for step in _STEPS if instance.arrows.any() else _STEPS[:1]:
+        spend()
+        try:
+            found = _clarabel(instance, tilts, step)
+        except BaseException as error:
+            # A failure inside Clarabel arrives as a class that cannot be imported and is no Exception.
+            if type(error).__name__ != "PanicException":
+                raise
             return
-        found = _clarabel(instance, tilts, seconds)
         yield found
         for k, (x, s) in enumerate(zip(instance.split(found.X), instance.split(found.S), strict=True)):
             if instance.arrows[k]:
@@ -65,10 +73,10 @@ def by_clarabel(instance: Instance, deadline: float) -> Iterator[Candidate]:
             return
 
 
-def _clarabel(instance: Instance, tilts: Array, seconds: float) -> Candidate:
+def _clarabel(instance: Instance, tilts: Array, step: float) -> Candidate:
     pack, unpack, cones = _packing(instance, tilts)
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, seconds
+    settings.verbose, settings.time_limit, settings.max_step_fraction = False, seconds_left(), step
     settings.chordal_decomposition_enable = False
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
     settings.tol_infeas_abs = settings.tol_infeas_rel = _TOLERANCE

@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, Array
+from ..arithmetic import DOUBLE, FAILURES, Array
 from ..data import Data
-from ..errors import InputError, NumericalError
+from ..effort import Interrupted, until
+from ..errors import InputError
 from ..presolve import Lift, Presolved, presolve
 from ..presolve.refusals import DualInfeasible, PrimalInfeasible
 from .instance import Candidate, Evidence, Instance
@@ -27,7 +28,7 @@ _MARGIN = 0.05
 _CANCELLATION = 1e-2
 """A value counts as at least this share of the terms whose sum it is."""
 _ZERO = 1e-3
-"""A value whose terms all vanish is accepted below this share of the accuracy, in balanced units."""
+"""A value whose terms all vanish is measured against this (balanced units) or `Instance.finest` if less."""
 _STRAIN = 1e-3
 """The largest `Evidence.strain` of a solution."""
 _RAY = 1e-10
@@ -85,9 +86,9 @@ class DirectSolver:
     def sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
         """The value to `SKETCH_ACCURACY` and a slope; NaN unless doubles give them by the `deadline`."""
         try:
-            attempts = _in_doubles(Instance(self._data, epsilon), None, deadline)
-            answer = self._optimum(epsilon, SKETCH_ACCURACY, attempts)
-        except _Infeasible:
+            with until(deadline):
+                answer = self._optimum(epsilon, SKETCH_ACCURACY, _in_doubles(self._data, epsilon, None))
+        except (_Infeasible, Interrupted):
             return math.nan, math.nan
         return answer.value, answer.slope
 
@@ -96,16 +97,16 @@ class DirectSolver:
         return presolve(self._data)
 
     def _thoroughly(self, epsilon: float) -> Iterator["_Attempt"]:
-        yield from _in_doubles(Instance(self._data, epsilon), None, math.inf)
+        yield from _in_doubles(self._data, epsilon, None)
         # Without interior points or with dependent constraints, neither method gets far.
         try:
             reduced, lift = self._presolved.reduced, self._presolved.lift
         except (PrimalInfeasible, DualInfeasible) as refusal:
             raise _Infeasible(isinstance(refusal, PrimalInfeasible)) from None
+        yield from _in_doubles(reduced, epsilon, lift)
         instance = Instance(reduced, epsilon)
-        yield from _in_doubles(instance, lift, math.inf)
         if schur_work(instance) <= _WIDE_WORK:
-            yield instance, lift, by_schur(instance, math.inf, _WIDE_BITS)
+            yield instance, lift, by_schur(instance, _WIDE_BITS)
 
     def _optimum(self, epsilon: float, accuracy: float, attempts: Iterator["_Attempt"]) -> Answer:
         closest, failure = math.inf, ""
@@ -119,7 +120,7 @@ class DirectSolver:
                 if found and error <= accuracy:
                     return self._answer(epsilon, instance, lift, found)
                 closest = min(closest, error)
-        except (InputError, NumericalError) as refusal:
+        except (InputError, *FAILURES) as refusal:
             failure = f"; {refusal}"
         reached = f"an accuracy of only {closest:.0e}" if closest < 1 else "no solution"
         return Answer("unknown", math.nan, f"a direct solve reached {reached}{failure}")
@@ -154,10 +155,11 @@ _Attempt = tuple[Instance, Lift | None, Iterator[Candidate]]
 """An instance, the way back from it if it was presolved, and one method's candidates."""
 
 
-def _in_doubles(instance: Instance, lift: Lift | None, deadline: float) -> Iterator[_Attempt]:
+def _in_doubles(data: Data, epsilon: float, lift: Lift | None) -> Iterator[_Attempt]:
+    instance = Instance(data, epsilon)
     methods = [
-        (clarabel_work(instance), by_clarabel(instance, deadline)),
-        (schur_work(instance), by_schur(instance, deadline, DOUBLE)),
+        (clarabel_work(instance), by_clarabel(instance)),
+        (schur_work(instance), by_schur(instance, DOUBLE)),
     ]
     for k, (work, candidates) in enumerate(sorted(methods, key=lambda method: method[0])):
         if not k or work <= _DEAREST:
@@ -173,18 +175,18 @@ def _best(
         evidence = instance.evidence(candidate)
         if evidence.no_X <= _RAY or evidence.no_S <= _RAY:
             raise _Infeasible(evidence.no_X <= _RAY)
-        if (error := _relative_error(evidence, offset)) < least:
+        if (error := _relative_error(evidence, offset, min(_ZERO, instance.finest))) < least:
             least, best = error, candidate
         if least <= goal:
             break
     return least, best
 
 
-def _relative_error(evidence: Evidence, offset: float) -> float:
+def _relative_error(evidence: Evidence, offset: float, zero: float) -> float:
     if not (evidence.strain <= _STRAIN and math.isfinite(evidence.error)):
         return math.inf
     size = max(abs(evidence.value + offset), _CANCELLATION * evidence.terms)
-    as_zero = max(abs(evidence.value), evidence.error) / _ZERO
+    as_zero = max(abs(evidence.value), evidence.error) / zero if zero else math.inf
     return max(min(evidence.error / size if size else math.inf, as_zero), evidence.residual)
 
 

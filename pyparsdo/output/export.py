@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..modelling.recovery import Variable
 from ..records import Interval, Point
+from .progress import terminal_progress
 from .sampling import grid
 
 if TYPE_CHECKING:
@@ -89,11 +90,14 @@ def csv_text(result: "Partition", at: ArrayLike | None, fill: bool) -> str:
     writer = csv.writer(text)
     # A spreadsheet would run a name from the model that looks like a formula.
     writer.writerow("'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name for name in header)
-    for epsilon, left, right in np.column_stack([np.asarray(at, dtype=float).ravel(), *slopes]).tolist():
-        # The solution comes first, so that one direct solve serves the value too.
-        rest = _solution_cells(result, epsilon, fill)
-        cells = [_finite(cell) for cell in (epsilon, result.value(epsilon, fill=fill), left, right, *rest)]
-        writer.writerow(cells + [None] * (len(header) - len(cells)))
+    rows = np.column_stack([np.asarray(at, dtype=float).ravel(), *slopes]).tolist()
+    with terminal_progress() as report:
+        for k, (epsilon, left, right) in enumerate(rows):
+            # The solution comes first, so that one direct solve serves the value too.
+            rest = _solution_cells(result, epsilon, fill)
+            cells = [_finite(x) for x in (epsilon, result.value(epsilon, fill=fill), left, right, *rest)]
+            writer.writerow(cells + [None] * (len(header) - len(cells)))
+            report((k + 1) / len(rows))
     return text.getvalue()
 
 
