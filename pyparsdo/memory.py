@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from .data import Data
 from .errors import InputError
 
-_PER_GIVEN, _PER_COUPLED, _PER_PAIR = 3 * 8, 20 * 8, 7 * 8
+_PER_GIVEN, _PER_COUPLED, _PER_PAIR = 20, 128, 48
 """Bytes in a run for each entry of a block as given, for each entry of a part of it that does not split
 further, and for each pair of constraints."""
 

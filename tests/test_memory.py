@@ -23,7 +23,7 @@ def allow(monkeypatch, count):
 
 def test_a_refusal_gives_the_estimate_and_the_remedy(monkeypatch):
     allow(monkeypatch, 4e8)
-    with pytest.raises(InputError, match=r"order 2,000 needs at least 960 MB.*leaves 400 MB.*more memory"):
+    with pytest.raises(InputError, match=r"order 2,000 needs at least 784 MB.*leaves 400 MB.*more memory"):
         partition(max_cut(2000))
 
 
@@ -77,4 +77,4 @@ def test_the_command_heeds_a_limit_on_the_address_space(tmp_path):
     run = subprocess.run(
         ["sh", "-c", script, sys.executable, tmp_path / "a.json"], capture_output=True, text=True, timeout=60
     )
-    assert run.returncode == 2 and "needs at least 19.4 GB" in run.stderr
+    assert run.returncode == 2 and "needs at least 15.9 GB" in run.stderr
