@@ -7,20 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from ..arithmetic import DOUBLE, FAILURES, double, exact
-from ..engines.protocol import Limit
+from ..arithmetic import DOUBLE, FAILURES, double
 from ..errors import NumericalError
-from ..node import Node
 from ..presolve import Presolved
 from ..system import System
-from ..tolerances import TOL
+from .maximality import check_maximal
 from .optimal_face import optimal_face
 from .tiling import Edge, Gap, Job, Stretch, Tiling
 
 _MAX_UNKNOWNS = 120
 """The local dimension test is dense in the entries of X, and is not run on more of them than this."""
-_LONG_PIECE = 1e-4
-"""A shorter piece is so near a singular point that double precision may confuse the two."""
 _POSITIVE = 1e-8
 """An eigenvalue of a lifted limit above this counts towards the rank that the test is told."""
 
@@ -40,26 +36,17 @@ def find_face(system: System, edge: Edge) -> None:
 
 
 def stays_maximal(system: System, stretch: Stretch) -> bool:
-    """Whether a solution that is not strictly complementary still has the largest ranks on every piece.
+    """Whether the ranks are shown to be the largest possible all along the stretch.
 
-    If T has two dimensions or more, X or S can begin to grow on it while the tracked solution feels nothing.
+    They are if T = 0, or if the subspaces are fixed. Otherwise X or S can grow on T while the tracked
+    solution feels nothing.
     """
-    structure = stretch.structure
-    if stretch.invariant or sum(int(t.sum()) for t in structure.slack) < 2:
+    if stretch.invariant or stretch.structure.strictly_complementary:
         return True
-    rank_X, rank_S = structure.ranks(system)
-    for piece in stretch.pieces:
-        if abs(piece.scale) < _LONG_PIECE or piece.centre != piece.start:
-            continue
-        node = Node(piece.centre, [Y[0] for Y in piece.Y], [W[0] for W in piece.W], piece.y[0], structure)
-        accuracy = max(TOL.path, system.noise)
-        limit = Limit(
-            exact(piece.centre), exact(0.0), node.X, node.y, rank_X, rank_S, accuracy, accuracy, DOUBLE
-        )
-        with suppress(*FAILURES):
-            face = optimal_face(system, limit)
-            if (face.rank_X + face.rank_S).sum() > (rank_X + rank_S).sum():
-                return False
+    try:
+        check_maximal(system, stretch)
+    except FAILURES:
+        return False
     return True
 
 

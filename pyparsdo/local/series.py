@@ -17,6 +17,7 @@ from ..panels import sum_of_products
 from ..system import Matrices
 from .centring import DualCentre, PrimalCentre
 from .coefficients import Coefficients, series_from
+from .dual_rank import DualRank
 from .linearization import Linearization
 from .turning import turns
 
@@ -185,7 +186,10 @@ class Series(Coefficients):
 
 
 class Probe(Coefficients):
-    """The series of J(t)⁻¹ v along a solution, which has a pole where the Jacobian J turns singular."""
+    """The series of J(t)⁻¹ v along a solution, which has a pole where the Jacobian J turns singular.
+
+    If T ≠ 0 it also holds the series of `DualRank`, since S can then gain a direction that J does not feel.
+    """
 
     def __init__(self, series: Series) -> None:
         super().__init__(series.at, series.order, series.at.response)
@@ -193,12 +197,15 @@ class Probe(Coefficients):
         self._Q = [np.zeros_like(Y) for Y in self.Y]  # the solution's Y times the probe's W
         for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
             Q[0] = matmul(Y[0], W[0])
+        watched = series.at.system.m and not series.node.structure.strictly_complementary
+        self._dual_rank = DualRank(series) if watched else None
 
     def up_to(self, order: int) -> Array:
         """The coefficients (order + 1, ·)."""
         for k in range(self._order + 1, order + 1):
             self._extend(k)
-        return np.hstack([a[: order + 1].reshape(order + 1, -1) for a in (self.y, *self.Y, *self.W)])
+        parts = [a[: order + 1].reshape(order + 1, -1) for a in (self.y, *self.Y, *self.W)]
+        return np.hstack([*parts, self._dual_rank.up_to(order)] if self._dual_rank else parts)
 
     def _extend(self, k: int) -> None:
         series, R, packed = self._series, [], []

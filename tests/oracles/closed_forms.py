@@ -1,5 +1,7 @@
 """Problems whose solution is known as a formula."""
 
+from dataclasses import replace
+from functools import partial
 from itertools import combinations, product
 from random import Random
 
@@ -7,7 +9,7 @@ from flint import fmpq, fmpq_poly
 
 from . import algebra as al
 from .algebra import ZERO, Matrix, Real, exact, mp, real, unit, zeros
-from .case import Case, Piece, State, Transition, Truth, truth_from
+from .case import Case, Piece, Ranks, State, Transition, Truth, truth_from
 
 _EDGES = (0, 1), (0, 2), (1, 2)
 
@@ -100,3 +102,40 @@ def open_end(rng: Random) -> Case:
     truth = Truth([Piece("nonlinearity", ((1, 1),))], [], lambda eps: -w * w / (eps - real(at)), (at, None))
     C = exact([[-at, w], [w, 0]])
     return Case((2,), [unit(2, 1, 1)], exact([1]), zeros(1), C, unit(2, 0, 0), truth, ("open end",))
+
+
+def _moments(n: int, at: fmpq, rows: list[Matrix], truth: Truth, name: str) -> Case:
+    """min (u - ε + at)² + v² - (ε - at)² over the moments X of (1, u, v, ...), with <row, X> = 0.
+
+    The rows must allow u = ε - at with all else zero. Then that is optimal, and S has rank 2 or more.
+    """
+    C, C_bar = unit(n, 1, 1) + unit(n, 2, 2) + 2 * at * unit(n, 0, 1), -2 * unit(n, 0, 1)
+    b = exact([1] + [0] * len(rows))
+    return Case((n,), [unit(n, 0, 0), *rows], b, 0 * b, C, C_bar, truth, (name,))
+
+
+def _lone_transition(at: fmpq, beside: Ranks, there: Ranks) -> Truth:
+    pieces = [Piece("nonlinearity", beside)] * 2
+    return Truth(pieces, [Transition(at, there)], lambda eps: -((eps - real(at)) ** 2))
+
+
+def lone_multiplier(rng: Random) -> Case:
+    """The constraint u v ≤ 0 is active throughout, and can have a multiplier only where u = 0."""
+    at = al.rational(rng, 1)
+    truth = _lone_transition(at, ((1, 2), (0, 0)), ((1, 2), (0, 1)))
+    case = _moments(4, at, [unit(4, 1, 2) + unit(4, 3, 3)], truth, "lone multiplier")
+    return replace(case, blocks=(3, 1))
+
+
+def grazing(rng: Random, clearance: fmpq | int = 0) -> Case:
+    """On T = (p, q), X can only move along [[1, u], [u, -clearance]], which is semidefinite at most at u = 0.
+
+    The rows are p² = p, p q = u p and q² + clearance · p² = v, for a clearance ≥ 0. The last has no
+    multiplier, so S could only move along [[-2u, 1], [1, 0]] on T, which is indefinite.
+    """
+    at, e = al.rational(rng, 1), partial(unit, 5)
+    truth = _lone_transition(at, ((1, 2),), ((2, 2),))
+    if clearance:
+        truth = replace(truth, pieces=truth.pieces[:1], transitions=[])
+    rows = [e(3, 3) - e(0, 3), e(3, 4) - e(1, 3), e(4, 4) + clearance * e(3, 3) - e(0, 2)]
+    return _moments(5, at, rows, truth, "grazing")
