@@ -190,8 +190,10 @@ class Assembly:
         pieces = [piece for piece in pieces if piece.start != piece.stop] or pieces[:1]
         segments = []
         for k, piece in enumerate(pieces):
-            lo = self._frames[-1].epsilon(min(piece.start, piece.stop)) if k else ends[0]
-            if not k or ends[0] < lo < ends[1]:
+            # A piece may start within a rounding error of the point, which itself belongs to the first.
+            start = self._frames[-1].epsilon(min(piece.start, piece.stop))
+            lo = max(start, math.nextafter(ends[0], math.inf)) if k else ends[0]
+            if not k or lo < ends[1]:
                 segments.append(Segment(lo, len(self._frames) - 1, piece))
         return segments
 

@@ -26,6 +26,8 @@ HARD = {
     "a crossing inside a dip, masked by its far smaller eigenvalue": (23, 705),
     "a row of X that is in no constraint, in far too large a unit": (26, 792),
     "a value that decays, on a domain that lies in a tail": (27, 8924),
+    "a piece that starts within a double of a point": (32, 1370),
+    "a seed in multiple precision at which S can grow": (32, 995),
     "a moving b whose entries nearly vanish at ε = 0": (9, 235),
 }
 

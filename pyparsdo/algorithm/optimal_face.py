@@ -105,7 +105,7 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
         frame, dy = (
             _grow(replace(frame, kept=frame.dropped), _dual_directions) if grow_S else (_emptied(frame), None)
         )
-    rough = system.noise or limit.bits == DOUBLE
+    system, rough = system.at(DOUBLE), system.noise or limit.bits == DOUBLE
     if dX is not None:
         rank = limit.rank_X + gained_X
         step, far = _steps_inside(X, dX, system.stack(rank))
