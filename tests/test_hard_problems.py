@@ -28,6 +28,7 @@ HARD = {
     "a value that decays, on a domain that lies in a tail": (27, 8924),
     "a piece that starts within a double of a point": (32, 1370),
     "a seed in multiple precision at which S can grow": (32, 995),
+    "a solution that turns within one double of ε": (40, 327),
     "a moving b whose entries nearly vanish at ε = 0": (9, 235),
 }
 

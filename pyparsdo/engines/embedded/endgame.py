@@ -139,7 +139,7 @@ def _nearest(monitors: list[Array], *, branches: float) -> tuple[Pole | None, li
 def _valid(series: Series) -> Real:
     """How far the series is accurate enough to store. On a short step, ε's own rounding is felt first."""
     length = series.reach(_PATH) * abs(series.scale)
-    return series.reach(_RELATIVE if length < _UNSEEN else max(_PATH, min(_SHORT_PATH, _UNSEEN / length)))
+    return series.reach(max(_PATH, min(_SHORT_PATH, _UNSEEN / length)))
 
 
 def _combined(poles: list[Pole]) -> Pole:
