@@ -6,7 +6,7 @@ in which that matrix is I, it stays so until L has moved by about 1. The steps h
 so they shrink to nothing before an ε at which L touches the cone, and cannot pass it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
@@ -18,6 +18,7 @@ from ..effort import spend
 from ..engines.protocol import Piece
 from ..errors import NumericalError
 from ..local.dual_rank import nullity
+from ..local.freedom import flat
 from ..local.linearization import dual_gram, null_vectors
 from ..node import Node, Structure
 from ..system import Matrices, System
@@ -32,6 +33,8 @@ _MOVEMENT = 0.5
 """How far L may have moved at the middle and at the end of a step. The rest is for the places between."""
 _CENTRED = 0.05
 """The Newton decrement at which a certificate is good enough. It counts towards the movement."""
+_SQUARED = 1e-6
+"""Eigenvectors of a Gram matrix below this are told apart by their images, which are not squared."""
 _NEWTON_STEPS = 200
 _SHORTEST_STEP = 1e-11
 """As a fraction of a piece."""
@@ -147,25 +150,24 @@ class _Space:
         V = null_vectors(node)
         if self.side == "X":
             G = coordinates.constraint_map(system, node.Y)
-            values, vectors = np.linalg.eigh(G.T @ G)
+            basis, gap = _kernel(G.T @ G, lambda w: G @ w, self.count)
         else:
-            values, vectors = np.linalg.eigh(dual_gram(system, _basis_of_B(node, V)))
-        basis = vectors[:, : self.count]
+            B = _basis_of_B(node, V)
+            basis, gap = _kernel(
+                dual_gram(system, B),
+                lambda dy: flat([A @ b for A, b in zip(_adjoints(system, dy), B, strict=True)]),
+                self.count,
+            )
         if near:
             basis = basis @ (basis.T @ near.basis)
             V = [v @ (transpose(v) @ old) for v, old in zip(V, near.V, strict=True)]
         if self.side == "X":
             moves, T = coordinates.scatter(basis.T), V
         else:
-            moves = [
-                p.unpack((p.A.T @ basis).T.reshape(self.count, p.count, p.support)) for p in system.panels
-            ]
-            T = [Y @ v for Y, v in zip(node.Y, V, strict=True)]
+            moves, T = _adjoints(system, basis), [Y @ v for Y, v in zip(node.Y, V, strict=True)]
         on_T = self._one_block([transpose(a) @ move @ a for a, move in zip(T, moves, strict=True)])
         # A null vector is off by the error of its matrix over the next singular value.
-        gap = max(values[self.count :].min(initial=1.0) / max(1.0, values[-1]), np.finfo(float).tiny)
-        error = max(TOL.path, system.noise) / _separation(node) / gap**0.5 + np.finfo(float).eps / gap
-        return _Directions(basis, V, on_T, float(error))
+        return _Directions(basis, V, on_T, max(TOL.path, system.noise) / _separation(node) / gap)
 
     def _one_block(self, parts: Matrices) -> Array:
         total = sum(int(t.sum()) for t in self.structure.slack)
@@ -176,6 +178,22 @@ class _Space:
                 whole[:, start:stop, start:stop] = part[:, cone, : slack[cone], : slack[cone]]
                 start = stop
         return whole
+
+
+def _adjoints(system: System, directions: Array) -> Matrices:
+    """Aᵀ(dy) for each column dy."""
+    return [p.unpack((p.A.T @ directions).T.reshape(-1, p.count, p.support)) for p in system.panels]
+
+
+def _kernel(gram: Array, image: Callable[[Array], Array], count: int) -> tuple[Array, float]:
+    """The `count` null vectors of a map with this Gram matrix, and its next relative singular value."""
+    values, vectors = np.linalg.eigh(gram)
+    scale = max(1.0, values[-1])
+    small = vectors[:, : max(count + 1, int((values < _SQUARED * scale).sum()))]
+    padded = np.vstack([image(small), np.zeros((small.shape[1],) * 2)])
+    _, singular, right = np.linalg.svd(padded, full_matrices=False)
+    gap = (singular[:-count] / scale**0.5).min(initial=1.0)
+    return small @ right[-count:].T, max(float(gap), TOL.path)
 
 
 def _separation(node: Node) -> float:
