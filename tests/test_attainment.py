@@ -191,6 +191,31 @@ def test_a_kernel_that_only_semidefiniteness_forces(diagonal, expected, side):
         check_solution(result, 1.5, side, expected[0])
 
 
+@pytest.mark.parametrize("side", "XS")
+@pytest.mark.parametrize("slope", [Fraction(1, 10**14), 10**14])
+def test_attainment_does_not_depend_on_the_unit_of_a_row_off_the_face(slope, side):
+    corner, zero = unit(2, 0, 1).astype(object), np.zeros((2, 2), int)
+    if side == "S":
+        problem = Problem(
+            A=[-unit(2, 0, 0), -unit(2, 1, 1)], b=[-1, 0], C=zero, C_bar=(corner * slope).tolist()
+        )
+    else:
+        problem = Problem(A=[unit(2, 0, 1)], b=[0], b_bar=[slope], C=unit(2, 0, 0))
+    assert summary(partition(problem, (1, 2)), side) == ([(1, False)], [])
+
+
+def test_rows_in_unrelated_units_change_no_rank():
+    data, units = moments(WELL, {(1,): 1}, 3, "X").data, np.array([144, 15500, 54.1, 0.0756])
+
+    def scaled(entries):
+        return sum(float(v) * unit(4, *key) for key, v in entries.items()) * np.outer(units, units)
+
+    problem = Problem(A=list(map(scaled, data.A)), b=[1, 0, 0, 0], C=scaled(data.C), C_bar=scaled(data.C_bar))
+    result = partition(problem, (-1, 2))
+    assert summary(result, "X") == ([(2, True)] * 2, [(3, True)])
+    check_solution(result, 0.5, "X", 2, 1 / units)
+
+
 def test_a_stored_result_gives_the_same_completed_solution(tmp_path):
     result = partition(moments(WELL, {(1,): 1}, 4, "S"), (-1, 2))
     result.save(tmp_path / "saved")

@@ -13,14 +13,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.sparse.linalg
 
 from ..arithmetic import Array
 from ..errors import NumericalError
 from .completion import Corners, DualFace, Face
 from .definite import definite_or_kernel
 from .flat import Layout, join
-from .stages import Stage
+from .stages import Scaling, Stage
 from .subspace import Compression, Gauge, Subspace, least_eigenvalue
 
 _KERNEL = -1
@@ -33,8 +32,6 @@ _DENSE_ENTRIES = 1e5
 """The size of the constraints up to which a dense array is quicker than a sparse one."""
 _KEEPS = 0.1
 """A guess is taken if it keeps this fraction of the least eigenvalue of the level below."""
-_DAMPING = 1e-3
-"""The weight that keeps the unit of a row where the constraints say nothing about it."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,11 @@ def complete(
     face = stages[0]
     assert isinstance(face, Face)
     vectors, levels, X, y, residual = _flag(stages, epsilon, X, y, ranks)
-    search = _Search(face, epsilon, X, y, vectors, levels, max(error, residual, _LEAST_ERROR))
+    scalings = [stage for stage in stages if isinstance(stage, Scaling)]
+    factor = np.prod([stage.primal if isinstance(face, DualFace) else stage.dual for stage in scalings])
+    search = _Search(
+        face, epsilon, X, y, vectors * np.sqrt(factor), levels, max(error, residual, _LEAST_ERROR)
+    )
     return search.run()
 
 
@@ -66,12 +67,17 @@ def _flag(
     """A basis with the level of each column, X and y before the stages but not completed, and their error."""
     primal = isinstance(stages[0], DualFace)
     last, face = [(k, stage) for k, stage in enumerate(stages) if isinstance(stage, Face)][-1]
+    layout = Layout(face.corners.remaining[face.corners.remaining > 0])
+    units = np.ones((layout.n or 1, 1))
     for stage in reversed(stages[last + 1 :]):
         (X, y), ranks = stage.solution(epsilon, X, y), stage.ranks(*ranks)
+        units = stage.vectors(units, primal=False)
     S = face.problem.slack(epsilon, y)[face.corners.inside]
-    layout = Layout(face.corners.remaining[face.corners.remaining > 0])
+    units = units[: layout.n]
+    scale = (units[layout.indices[0]] * units[layout.indices[1]]).ravel()
     X_unit, S_unit = (
-        a / np.abs(a).max() if rank.any() else 0 * a for a, rank in zip((X, S), ranks, strict=True)
+        a / np.abs(a).max() if rank.any() else 0 * a
+        for a, rank in zip((X / scale, S * scale), ranks, strict=True)
     )
     vectors, levels, residual = np.zeros((layout.n, layout.n)), np.full(layout.n, _KERNEL), 0.0
     for cone, (start, n) in enumerate(zip(layout.starts, layout.cones, strict=True)):
@@ -80,7 +86,7 @@ def _flag(
         vectors[start : start + n, start : start + n] = np.linalg.eigh(s - x if primal else x - s)[1]
         levels[start : start + ranks[not primal][cone]] = 0
         residual = max(residual, float(np.abs(x @ s).max()))
-    level = 0
+    level, vectors = 0, vectors / units if primal else vectors * units
     for stage in reversed(stages[: last + 1]):
         vectors = stage.vectors(vectors, primal)
         if isinstance(stage, Face):
@@ -117,7 +123,9 @@ class _Search:
         known = [
             np.isclose((Q[:, at <= 0] ** 2).sum(1), 1) for Q, at in zip(frames, self.levels, strict=True)
         ]
-        units = _units(face, epsilon, M[layout.diagonal], np.concatenate(known))
+        lengths = np.linalg.norm(vectors[:, levels <= 0], axis=1)
+        natural = 1 / np.where(np.concatenate(known), lengths, np.nan)
+        units = _units(face, epsilon, M[layout.diagonal], natural)
         self.frames = [
             np.linalg.qr(part * units[start : start + len(part), None])[0]
             for part, start in zip(parts, layout.starts, strict=True)
@@ -128,7 +136,7 @@ class _Search:
         self.scale = units[layout.indices[0]] * units[layout.indices[1]]
         self.start = np.append(M / self.scale, 1.0)
         self.guess, self.direction = self.start, np.append(face.direction / self.scale, 0.0)
-        seen = units[np.concatenate(known)]
+        seen = (units / natural)[np.concatenate(known)]
         self.error = error * float(seen.max() / seen.min()) if len(seen) else error
         weights = self.scale[A.columns] if self.primal else 1 / self.scale[A.columns]
         rows = scipy.sparse.csr_array((A.values * weights, (A.rows, A.columns)), (A.height, A.width))
@@ -252,24 +260,31 @@ def _examine(space: Compression, guesses: list[Array], wanted: float, gauge: Gau
     return kernels if any(N.size for N in kernels) else definite_or_kernel(space, gauge)
 
 
-def _units(face: Face, epsilon: float, diagonal: Array, known: Array) -> Array:
-    """The size of each row of M. Off the rows that are `known`, it keeps the constraints equilibrated.
+def _units(face: Face, epsilon: float, diagonal: Array, natural: Array) -> Array:
+    """The size of each row of M. `natural` is its unit in the reduced problem, and NaN for the other rows.
 
-    So moments that grow geometrically on the face are expected to go on doing so.
+    Each of those gets the size at which its largest term matches the terms that are sized already. So its
+    given unit does not matter, and moments that grow on the face are expected to go on doing so.
     """
-    problem, A = face.problem, face.problem.A
-    if isinstance(face, DualFace):
-        data = np.abs(problem.b) + np.abs(epsilon * problem.b_bar)
+    problem, A, primal = face.problem, face.problem.A, isinstance(face, DualFace)
+    rows, columns, values = A.rows, A.columns, np.abs(A.values)
+    if primal:
+        data = constants = np.abs(problem.b) + np.abs(epsilon * problem.b_bar)
     else:
-        data = np.abs(problem.objective.values) * np.where(problem.objective.rows, abs(epsilon), 1.0)
-    size = float(data.max(initial=0)) or 1.0
-    logs = np.where(known, np.log(np.maximum(diagonal / size, 1.0)) / 2, 0.0)
-    if logs.max() > 1:
-        i, j = (index[A.columns] for index in problem.layout.indices)
-        n, entries = len(logs), np.tile(np.arange(len(i)), 3)
-        weights = np.concatenate([~known[i], ~known[j], np.ones(len(i))])
-        fit = scipy.sparse.csr_array(
-            (weights, (entries, np.concatenate([i, j, n + A.rows]))), (len(i), n + A.height)
-        )
-        logs += scipy.sparse.linalg.lsqr(fit, -logs[i] - logs[j], damp=_DAMPING)[0][:n]
-    return np.asarray(np.sqrt(size) * np.exp(logs))
+        C = problem.objective
+        data, constants = np.abs(C.values) * np.where(C.rows, abs(epsilon), 1.0), np.zeros(A.height + 1)
+        rows, constants[-1] = np.append(rows, np.full(len(data), A.height)), 1
+        columns, values = np.append(columns, C.columns), np.append(values, data)
+    i, j = (index[columns] for index in problem.layout.indices)
+    size, power = float(data.max(initial=0)) or 1.0, 0.5 if primal else -0.5
+    # An entry of the data is multiplied by the factors of its row and of its column.
+    factors = np.maximum(diagonal, size * natural**2) ** power
+    while (unsized := np.isnan(factors)).any():
+        terms = constants.copy()
+        np.fmax.at(terms, rows, values * factors[i] * factors[j])
+        used = (terms[rows] > 0) & (values > 0) & unsized[i] & (~unsized[j] | (i == j))
+        if not used.any():
+            break
+        ratios = terms[rows[used]] / values[used]
+        np.fmin.at(factors, i[used], np.where((i == j)[used], np.sqrt(ratios), ratios / factors[j[used]]))
+    return np.asarray(np.nan_to_num(factors, nan=size**power) ** (2 * power))

@@ -11,7 +11,7 @@ from .flat import Layout
 
 _CLEAR = 100.0
 """A quantity is zero up to this multiple of its error, and nonzero from this multiple of that."""
-_COARSEST = 1e-4
+_COARSEST = 1e-7
 """The largest quantity of a problem of order one that is ever taken for zero."""
 _CANDIDATE = 1e-4
 """Eigenvectors of a Gram matrix below this are examined as null vectors, without squaring."""
@@ -34,7 +34,7 @@ class Gauge:
 
     def nonzero(self, values: Array) -> Array:
         """Which values are not zero. Raises NumericalError if one is too near the border to tell."""
-        if _CLEAR * self.error > _COARSEST or ((values > self.zero) & (values < _CLEAR * self.zero)).any():
+        if ((values > self.zero) & (values < _CLEAR**2 * self.error / self.weakest)).any():
             raise NumericalError("a rank is not clear in double precision")
         return np.asarray(values > self.zero)
 
