@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from .errors import EngineError, InputError, ParsdoError
 
 if TYPE_CHECKING:
+    from .api.interface import Partition
+    from .api.partitioning import partition
     from .batch import partition_many
-    from .output.solution import Solution
-    from .partitioning import partition
-    from .problem import Problem
-    from .records import Interval, Point
-    from .result import Partition
+    from .problem.definition import Problem
+    from .result.records import Interval, Point
+    from .result.solution import Solution
 
 __all__ = [
     "EngineError",
@@ -28,12 +28,12 @@ __all__ = [
 
 # Imported on first use, so that `pyparsdo --help` does not wait for the numerical libraries.
 _HOMES = {
-    "Interval": "records",
-    "Partition": "result",
-    "Point": "records",
-    "Problem": "problem",
-    "Solution": "output.solution",
-    "partition": "partitioning",
+    "Interval": "result.records",
+    "Partition": "api.interface",
+    "Point": "result.records",
+    "Problem": "problem.definition",
+    "Solution": "result.solution",
+    "partition": "api.partitioning",
     "partition_many": "batch",
 }
 

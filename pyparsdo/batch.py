@@ -9,10 +9,10 @@ from contextlib import closing, suppress
 from queue import SimpleQueue
 from typing import Any
 
+from .api.interface import Partition
+from .api.partitioning import partition
 from .errors import EngineError, InputError
-from .partitioning import partition
-from .problem import Problem
-from .result import Partition
+from .problem.definition import Problem
 
 Outcome = Partition | Exception
 Arrivals = Generator[tuple[int, Outcome], None, None]

@@ -15,7 +15,7 @@ from .errors import InputError, ParsdoError
 
 if TYPE_CHECKING:
     from .output.export import Sample
-    from .problem import Domain
+    from .problem.definition import Domain
 
 EXIT_REFUSED = 2
 EXIT_UNRESOLVED = 3
@@ -101,7 +101,7 @@ def partition_command(
     Exit status: 0 if all is resolved, 2 if the input is refused, 3 if a part is unresolved.
     """
     from .output.export import samples
-    from .problem import Problem, parse_domain
+    from .problem.definition import Problem, parse_domain
 
     with _refusals():
         if time_limit is not None and not time_limit > 0:
@@ -111,7 +111,7 @@ def partition_command(
         ends = problem.domain if domain is None else parse_domain(_split_domain(domain))
         places = _parse_at(at, ends)
 
-        from .partitioning import partition
+        from .api.partitioning import partition
 
         result = partition(problem, ends, engine=engine, digits=digits, time_limit=time_limit)
         for note in result.notes:
@@ -139,7 +139,7 @@ def partition_command(
 @main.command("setup-julia")
 def setup_julia_command() -> None:
     """Download and prepare Julia and HomotopyContinuation.jl for the julia engine."""
-    from .engines.setup import setup_julia
+    from .engines.julia.setup import setup_julia
 
     with _refusals():
         setup_julia(lambda line: click.echo(line, err=True))
@@ -148,7 +148,7 @@ def setup_julia_command() -> None:
 @main.command("doctor")
 def doctor_command() -> None:
     """Report the versions in use and the state of each engine."""
-    from .engines.setup import doctor
+    from .engines.julia.setup import doctor
 
     with _refusals():
         click.echo(doctor())
@@ -163,7 +163,7 @@ def _split_domain(text: str) -> list[str | None]:
 
 def _parse_at(text: str | None, domain: "Domain") -> list[float]:
     """The numbers of --at. One outside the requested domain is refused now, not after the run."""
-    from .readers.numbers import NumberReader, to_float
+    from .problem.readers.numbers import NumberReader, to_float
 
     places = [to_float(NumberReader()(word, "--at")) for word in (text or "").split(",") if word.strip()]
     lo = -math.inf if domain[0] is None else to_float(domain[0])
@@ -175,7 +175,7 @@ def _parse_at(text: str | None, domain: "Domain") -> list[float]:
 
 
 def _check_outputs(outputs: dict[str, str | None], inputs: list[str | None]) -> None:
-    from .output.files import check_writable
+    from .problem.files import check_writable
 
     taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
     for option, path in outputs.items():

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from pyparsdo.data import Data
-from pyparsdo.engines.julia import JuliaEngine
-from pyparsdo.engines.julia_runtime import is_configured_by_user
-from pyparsdo.engines.protocol import Limit
-from pyparsdo.engines.setup import julia_is_set_up
+from pyparsdo.engines.julia.bridge import JuliaEngine
+from pyparsdo.engines.julia.runtime import is_configured_by_user
+from pyparsdo.engines.julia.setup import julia_is_set_up
 from pyparsdo.errors import EngineError
-from pyparsdo.node import Structure, factored
-from pyparsdo.system import System
+from pyparsdo.sdp.data import Data
+from pyparsdo.sdp.node import Structure, factored
+from pyparsdo.sdp.system import System
+from pyparsdo.sdp.track import Limit
 
 HALF = fmpq(1, 2)
 

@@ -8,7 +8,8 @@ from fractions import Fraction
 
 import pytest
 
-from pyparsdo import EngineError, InputError, Partition, Problem, partition_many, partitioning
+from pyparsdo import EngineError, InputError, Partition, Problem, partition_many
+from pyparsdo.api import partitioning
 
 SPAWN = multiprocessing.get_context("spawn")
 OPTIONS = {"domain": (0, 10), "engine": "embedded"}

@@ -24,7 +24,7 @@ def failing_engine(monkeypatch):
     def fail(*_, **__):
         raise EngineError("the engine failed")
 
-    monkeypatch.setattr("pyparsdo.partitioning.partition", fail)
+    monkeypatch.setattr("pyparsdo.api.partitioning.partition", fail)
 
 
 def test_json_gives_the_partition_and_the_samples():

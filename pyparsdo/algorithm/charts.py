@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq
 
-from ..arithmetic import log2
-from ..data import Data, Entries
-from ..tolerances import TOL
+from ..numerics.arithmetic import log2
+from ..sdp.data import Data, Entries
+from ..settings.tracking import TOL
 
 _JUNCTION = fmpq(83713, 10007)
 """Where a tail starts, in units from the origin: an odd number, at which nothing is likely to happen."""

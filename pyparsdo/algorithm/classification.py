@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from ..arithmetic import DOUBLE, FAILURES, double
 from ..errors import NumericalError
+from ..numerics.arithmetic import DOUBLE, FAILURES, double
 from ..presolve import Presolved
-from ..system import System
+from ..sdp.system import System
 from .maximality import check_maximal
 from .optimal_face import optimal_face
 from .tiling import Edge, Gap, Job, Stretch, Tiling

@@ -11,7 +11,12 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import (
+from ..errors import NumericalError
+from ..local.limits import full_matrices, limit_at, lost_rank
+from ..local.linearization import Linearization, Step
+from ..local.newton import correct, moved, settle, step_size
+from ..local.series import Series
+from ..numerics.arithmetic import (
     DOUBLE,
     Array,
     Real,
@@ -25,16 +30,11 @@ from ..arithmetic import (
     roundoff,
     size,
 )
-from ..engines.protocol import Piece, Track
-from ..errors import NumericalError
-from ..local.limits import full_matrices, limit_at, lost_rank
-from ..local.linearization import Linearization, Step
-from ..local.newton import correct, moved, settle, step_size
-from ..local.series import Series
-from ..node import Node
-from ..system import Matrices
-from ..tolerances import TOL, bits_for
-from . import conic
+from ..sdp import pencils as conic
+from ..sdp.node import Node
+from ..sdp.system import Matrices
+from ..sdp.track import Piece, Track
+from ..settings.tracking import TOL, bits_for
 from .seeds import exactly, neighbour
 
 _TURNING = 1e-7

@@ -4,11 +4,11 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, exact
-from ..data import Data
+from ..numerics.arithmetic import DOUBLE, exact
 from ..presolve import End, Presolved, rescale
-from ..system import System
-from ..tolerances import TOL
+from ..sdp.data import Data
+from ..sdp.system import System
+from ..settings.tracking import TOL
 from .charts import Chart, cover
 from .tiling import FRACTIONS, Edge, Tiling
 from .units import domain_exponents, solution_exponents

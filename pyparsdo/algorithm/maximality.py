@@ -13,16 +13,16 @@ from typing import Literal
 
 import numpy as np
 
-from ..arithmetic import Array, horner, size, transpose
-from ..effort import spend
-from ..engines.protocol import Piece
 from ..errors import NumericalError
-from ..local.dual_rank import nullity
-from ..local.freedom import flat
+from ..local.degenerate.dual_rank import nullity
+from ..local.degenerate.freedom import flat
 from ..local.linearization import dual_gram, null_vectors
-from ..node import Node, Structure
-from ..system import Matrices, System
-from ..tolerances import TOL
+from ..numerics.arithmetic import Array, horner, size, transpose
+from ..numerics.effort import spend
+from ..sdp.node import Node, Structure
+from ..sdp.system import Matrices, System
+from ..sdp.track import Piece
+from ..settings.tracking import TOL
 from .tiling import FRACTIONS, Edge, Stretch
 
 _BESIDE_A_POINT = 1e-4

@@ -10,7 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arithmetic import (
+from ..errors import NumericalError
+from ..local.degenerate.freedom import flat
+from ..local.linearization import dual_gram
+from ..numerics.arithmetic import (
     DOUBLE,
     Array,
     bits_of,
@@ -25,15 +28,12 @@ from ..arithmetic import (
     spectrum,
     transpose,
 )
-from ..coordinates import Coordinates
-from ..engines.protocol import Limit
-from ..errors import NumericalError
-from ..local.freedom import flat
-from ..local.linearization import dual_gram
-from ..node import leading, used_columns
-from ..system import Matrices, System
-from ..tolerances import TOL
-from . import conic
+from ..sdp import pencils as conic
+from ..sdp.coordinates import Coordinates
+from ..sdp.node import leading, used_columns
+from ..sdp.system import Matrices, System
+from ..sdp.track import Limit
+from ..settings.tracking import TOL
 
 _CANDIDATE = 1e-7
 """Eigenvectors of a Gram matrix below this are examined as null vectors, without squaring."""

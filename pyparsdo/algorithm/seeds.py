@@ -13,7 +13,12 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import (
+from ..errors import NumericalError
+from ..local.limits import limit_at
+from ..local.linearization import Linearization, kernel_grams
+from ..local.newton import correct, moved, narrowed, polish, residual, residual_size, settle, step_size
+from ..local.series import Series
+from ..numerics.arithmetic import (
     DOUBLE,
     FAILURES,
     Array,
@@ -26,16 +31,11 @@ from ..arithmetic import (
     size,
     spectrum,
 )
-from ..effort import allowing
-from ..errors import NumericalError
-from ..interior_point import Iterate, central_path
-from ..local.limits import limit_at
-from ..local.linearization import Linearization, kernel_grams
-from ..local.newton import correct, moved, narrowed, polish, residual, residual_size, settle, step_size
-from ..local.series import Series
-from ..node import Node, Structure, factored
-from ..system import System
-from ..tolerances import TOL, bits_for, work
+from ..numerics.effort import allowing
+from ..sdp.interior_point import Iterate, central_path
+from ..sdp.node import Node, Structure, factored, work
+from ..sdp.system import System
+from ..settings.tracking import TOL, bits_for
 from .optimal_face import optimal_face
 
 _PRECISIONS = (DOUBLE, 256, 640)

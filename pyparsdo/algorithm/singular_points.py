@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import FAILURES, exact
-from ..effort import Interrupted, allowing
 from ..engines.embedded import EmbeddedEngine
-from ..engines.protocol import Engine, Limit, Piece, Track, cluster_radius
+from ..engines.protocol import Engine
 from ..local.linearization import Linearization
-from ..node import Node
-from ..system import System
+from ..numerics.arithmetic import FAILURES, exact
+from ..numerics.effort import Interrupted, allowing
+from ..sdp.node import Node
+from ..sdp.system import System
+from ..sdp.track import Limit, Piece, Track, cluster_radius
 from .charts import digits_in_chart
 from .invariancy import invariancy_end, solvable
 from .tiling import Edge, Job, Stretch, Tiling

@@ -8,10 +8,10 @@ place is left as a gap until all that is cheaper is done, and is then taken up w
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..arithmetic import FAILURES, exact, precision
-from ..effort import Deferred, Interrupted, spend
-from ..engines.protocol import Track
 from ..local.linearization import Linearization
+from ..numerics.arithmetic import FAILURES, exact, precision
+from ..numerics.effort import Deferred, Interrupted, spend
+from ..sdp.track import Track
 from .classification import find_face, stays_maximal
 from .invariancy import is_invariant
 from .seeds import seed_at

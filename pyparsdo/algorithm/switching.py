@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arithmetic import FAILURES, transpose
 from ..local.linearization import Linearization, filled_slack
-from ..node import Node, Structure, leading
-from ..system import System
+from ..numerics.arithmetic import FAILURES, transpose
+from ..sdp.node import Node, Structure, leading
+from ..sdp.system import System
 from .seeds import establish
 from .tiling import Edge
 

@@ -7,10 +7,11 @@ from typing import Literal
 
 from flint import fmpq
 
-from ..engines.protocol import Engine, Limit, Piece, Track
-from ..interior_point import Iterate
-from ..node import Structure
-from ..system import System
+from ..engines.protocol import Engine
+from ..sdp.interior_point import Iterate
+from ..sdp.node import Structure
+from ..sdp.system import System
+from ..sdp.track import Limit, Piece, Track
 from .charts import Chart
 from .optimal_face import Face
 

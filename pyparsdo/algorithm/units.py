@@ -5,10 +5,10 @@ import scipy.sparse
 from flint import fmpq
 from scipy.sparse.linalg import lsqr
 
-from ..arithmetic import Array, log2, size
-from ..data import Data
-from ..interior_point import Iterate, central_path
-from ..system import System
+from ..numerics.arithmetic import Array, log2, size
+from ..sdp.data import Data
+from ..sdp.interior_point import Iterate, central_path
+from ..sdp.system import System
 from .charts import centred_chart
 
 _ROUGH, _FINE = 1e-2, 1e-4

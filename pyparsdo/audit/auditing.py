@@ -1,26 +1,23 @@
 """The audit as a whole."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..records import Interval, Point
+from ..result.partition import Result
+from ..result.records import Interval, Point
 from .clock import Clock, OutOfTimeError
-from .faces import is_maximal
 from .fresh import fresh_findings
 from .intervals import is_narrow, kind_findings, rank_findings, survey, witness_finding
 from .readings import Reader, Reading, claimed_ranks
 from .report import Audit, Finding
+from .structure import possible_ranks, span, tiling_findings
 from .thresholds import RESIDUAL
-from .tiling import possible_ranks, span, tiling_findings
-
-if TYPE_CHECKING:
-    from ..result import Partition
+from .witnesses import is_maximal
 
 
 def audit(
-    result: "Partition", *, time_limit: float | None = None, progress: Callable[[float], None] | None = None
+    result: Result, *, time_limit: float | None = None, progress: Callable[[float], None] | None = None
 ) -> Audit:
     """Check a partition against the data of its problem.
 

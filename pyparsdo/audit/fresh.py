@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .balance import Floats
-from .model import Triple, norm
+from .equilibrated import Triple, norm
 from .readings import Ranks, Reader, Reading, null_space, product
 from .report import Finding
 from .solvers import solve

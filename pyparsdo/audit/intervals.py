@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..records import Interval, Point
-from .faces import survives
-from .model import Line, norm
+from ..result.records import Interval, Point
+from .equilibrated import Line, norm
 from .readings import Reader, Reading, claimed_ranks, null_space, product, side_finding
 from .report import Finding
+from .structure import span
 from .thresholds import CLEAR, DIP, FINE, NARROW, RESIDUAL
-from .tiling import span
+from .witnesses import survives
 
 _FRACTIONS = np.array([1e-3, 0.03, 0.13, 0.29, 0.47, 0.69, 0.86, 0.96, 1 - 1e-3])
 """Where an interval is sampled: also close to the ends, and at no simple fraction."""

@@ -3,20 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..records import Interval, Point
+from ..result.partition import Result
+from ..result.records import Interval, Point
 from .balance import Floats
 from .clock import Clock
-from .model import Model, Triple, norm
+from .equilibrated import Model, Triple, norm
 from .report import Check, Finding
 from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE, SUBSTANTIAL
-
-if TYPE_CHECKING:
-    from ..result import Partition
 
 Ranks = tuple[tuple[int, ...], tuple[int, ...]]
 
@@ -90,7 +88,7 @@ def product(left: Floats, right: Floats) -> Floats:
 class Reader:
     """Reads a result through its public methods, and collects what is wrong with each reading."""
 
-    def __init__(self, result: "Partition", clock: Clock) -> None:
+    def __init__(self, result: Result, clock: Clock) -> None:
         self.result, self.clock, self.count = result, clock, 0
         origin = max((f.origin for f in result._path.frames), key=abs, default=0.0)
         self.model = Model(result.problem.data, result.domain, origin, clock)

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from .balance import Floats, Indices
 from .clock import Clock
-from .model import Model, Triple, norm
+from .equilibrated import Model, Triple, norm
 from .readings import product
 from .thresholds import CLEAR, ROUNDOFF, SOLVER
 

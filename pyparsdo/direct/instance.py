@@ -10,9 +10,9 @@ from flint import fmpq
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from ..arithmetic import Array, double, exact, size
-from ..data import Data, Entries
 from ..errors import NumericalError
+from ..numerics.arithmetic import Array, double, exact, size
+from ..sdp.data import Data, Entries
 
 _FITS, _FIT_TOLERANCE, _FIT_STEPS = 3, 1e-5, 200
 """Fits of the units, and the residual and the number of steps at which each stops."""

@@ -7,10 +7,10 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ..arithmetic import Array, double, precision
-from ..effort import seconds_left, spend
-from ..interior_point import central_path
-from ..system import System
+from ..numerics.arithmetic import Array, double, precision
+from ..numerics.effort import seconds_left, spend
+from ..sdp.interior_point import central_path
+from ..sdp.system import System
 from .instance import Candidate, Instance
 
 _TOLERANCE = 1e-12

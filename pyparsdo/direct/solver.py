@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, FAILURES, Array
-from ..data import Data
-from ..effort import Interrupted, until
 from ..errors import InputError
+from ..numerics.arithmetic import DOUBLE, FAILURES, Array
+from ..numerics.effort import Interrupted, until
 from ..presolve import Lift, Presolved, presolve
 from ..presolve.refusals import DualInfeasible, PrimalInfeasible
+from ..sdp.data import Data
 from .instance import Candidate, Evidence, Instance
 from .methods import by_clarabel, by_schur, clarabel_work, schur_work
 

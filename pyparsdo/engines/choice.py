@@ -2,8 +2,8 @@
 
 from ..errors import InputError
 from .embedded import EmbeddedEngine
+from .julia.setup import julia_is_set_up
 from .protocol import Engine
-from .setup import julia_is_set_up
 
 
 def choose_engine(name: str) -> Engine:
@@ -11,7 +11,7 @@ def choose_engine(name: str) -> Engine:
     if name not in ("auto", "embedded", "julia"):
         raise InputError(f"there is no engine {name!r}; choose 'auto', 'embedded' or 'julia'")
     if name == "julia" or (name == "auto" and julia_is_set_up()):
-        from .julia import JuliaEngine
+        from .julia.bridge import JuliaEngine
 
         return JuliaEngine()
     return EmbeddedEngine()

@@ -1,7 +1,7 @@
 """Storage for Taylor series that are filled in order by order."""
 
-from ..arithmetic import Array, matmul, zeros
-from ..system import Matrices
+from ..numerics.arithmetic import Array, matmul, zeros
+from ..sdp.system import Matrices
 from .linearization import Linearization, Step
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arithmetic import Array, Real, exact, spectrum
-from ..engines.protocol import Limit
-from ..node import Node
-from ..system import Matrices, System
-from ..tolerances import TOL
+from ..numerics.arithmetic import Array, Real, exact, spectrum
+from ..sdp.node import Node
+from ..sdp.system import Matrices, System
+from ..sdp.track import Limit
+from ..settings.tracking import TOL
 from .linearization import Linearization, filled_slack, filled_weights
 from .newton import residual, residual_size
 

@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arithmetic import (
+from ..errors import NumericalError
+from ..numerics.arithmetic import (
     DOUBLE,
     Array,
     Real,
@@ -26,11 +27,10 @@ from ..arithmetic import (
     whitening,
     zeros,
 )
-from ..effort import spend
-from ..errors import NumericalError
-from ..node import Node, leading
-from ..system import Matrices, System
-from .freedom import Freedom
+from ..numerics.effort import spend
+from ..sdp.node import Node, leading
+from ..sdp.system import Matrices, System
+from .degenerate.freedom import Freedom
 
 Step = tuple[Matrices, Matrices, Array]
 """A change (dY, dW, dy)."""

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arithmetic import (
+from ..errors import NumericalError
+from ..numerics.arithmetic import (
     DOUBLE,
     Array,
     Real,
@@ -21,11 +22,10 @@ from ..arithmetic import (
     transpose,
     whitening,
 )
-from ..errors import NumericalError
-from ..node import Node
-from ..system import Matrices, System
+from ..sdp.node import Node
+from ..sdp.system import Matrices, System
+from .degenerate.turning import turns
 from .linearization import Linearization, Step, null_vectors
-from .turning import turns
 
 Residual = tuple[Array, Matrices, Matrices]
 """What is missing from A(X) = b, from S Y = 0 and from W = 0 on T."""

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from flint import fmpz_poly
 
-from ..arithmetic import Array, Real, is_wide, like, matmul, mid, roundoff, size
+from ..numerics.arithmetic import Array, Real, is_wide, like, matmul, mid, roundoff, size
 
 _SETTLED = 0.05
 """The relative error above which the ratios are not taken to indicate a real pole at all."""

@@ -11,9 +11,9 @@ from math import comb
 import numpy as np
 from scipy.optimize import brentq
 
-from ..arithmetic import Array, horner, transpose, whitening
-from ..effort import spend
-from ..system import Matrices
+from ..numerics.arithmetic import Array, horner, transpose, whitening
+from ..numerics.effort import spend
+from ..sdp.system import Matrices
 
 _SAMPLES = 8
 """Places in a failed interval at which to look for a negative eigenvalue, to bracket a root."""

@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arithmetic import Array, Real, double, horner, like, log2, matmul, mid, size, transpose, zeros
-from ..engines.protocol import Piece
-from ..node import Node
-from ..panels import sum_of_products
-from ..system import Matrices
-from .centring import DualCentre, PrimalCentre
+from ..numerics.arithmetic import Array, Real, double, horner, like, log2, matmul, mid, size, transpose, zeros
+from ..numerics.products import sum_of_products
+from ..sdp.node import Node
+from ..sdp.system import Matrices
+from ..sdp.track import Piece
 from .coefficients import Coefficients, series_from
-from .dual_rank import DualRank
+from .degenerate.centring import DualCentre, PrimalCentre
+from .degenerate.dual_rank import DualRank
+from .degenerate.turning import turns
 from .linearization import Linearization
-from .turning import turns
 
 _LEAST_ORDER = 5
 

@@ -4,19 +4,17 @@ import csv
 import io
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..modelling.recovery import Variable
-from ..records import Interval, Point
+from ..problem.modelling.recovery import Variable
+from ..result.partition import Result
+from ..result.records import Interval, Point
 from .progress import terminal_progress
 from .sampling import grid
-
-if TYPE_CHECKING:
-    from ..result import Partition
 
 FORMAT = "pyparsdo-partition"
 VERSION = 1
@@ -34,7 +32,7 @@ class Sample(NamedTuple):
     fault: str = ""
 
 
-def samples(result: "Partition", at: ArrayLike, fill: bool) -> list[Sample]:
+def samples(result: Result, at: ArrayLike, fill: bool) -> list[Sample]:
     """The value at each ε. An open end of the domain, where it is infinite, is refused."""
     places = result._inside(at).ravel().tolist()
     found = []
@@ -49,7 +47,7 @@ def samples(result: "Partition", at: ArrayLike, fill: bool) -> list[Sample]:
     return found
 
 
-def document(result: "Partition", at: ArrayLike, fill: bool) -> dict[str, Any]:
+def document(result: Result, at: ArrayLike, fill: bool) -> dict[str, Any]:
     """The result as plain values, with None for every number that is not finite."""
 
     def record(part: Interval | Point) -> dict[str, Any]:
@@ -78,7 +76,7 @@ def _sample_record(sample: Sample) -> dict[str, Any]:
     )
 
 
-def csv_text(result: "Partition", at: ArrayLike | None, fill: bool) -> str:
+def csv_text(result: Result, at: ArrayLike | None, fill: bool) -> str:
     """A header and a row for each ε. A cell is empty where there is no finite number for it."""
     at = grid(result, CSV_SAMPLES) if at is None else at
     slopes = [np.ravel(result.slope(at, "left")), np.ravel(result.slope(at))]
@@ -107,7 +105,7 @@ def _entry_names(variable: Variable) -> Iterator[str]:
         yield from (f"{name}.real", f"{name}.imag") if np.iscomplexobj(variable.weights) else (name,)
 
 
-def _solution_cells(result: "Partition", epsilon: float, fill: bool) -> list[float]:
+def _solution_cells(result: Result, epsilon: float, fill: bool) -> list[float]:
     try:
         solution = result.solution(epsilon, fill=fill)
     except InputError:

@@ -2,7 +2,7 @@
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,14 +14,12 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..records import Interval
-from .files import FilePath, check_writable, write_file
+from ..problem.files import FilePath, check_writable, write_file
+from ..result.partition import Result
+from ..result.records import Interval
 from .sampling import finite_window
 from .sketch import sketch
 from .table import SHADES, parameter_name
-
-if TYPE_CHECKING:
-    from ..result import Partition
 
 Floats = NDArray[np.float64]
 
@@ -61,9 +59,7 @@ def check_figure_path(path: FilePath) -> str:
     return suffix
 
 
-def plot(
-    result: "Partition", path: FilePath | None, window: tuple[float, float] | None, fill: bool
-) -> Figure:
+def plot(result: Result, path: FilePath | None, window: tuple[float, float] | None, fill: bool) -> Figure:
     """Three panels over a common ε axis, written to `path` or else registered with pyplot."""
     lo, hi = finite_window(result, window)
     if path is None:
@@ -78,7 +74,7 @@ def plot(
     return figure
 
 
-def _draw(figure: Figure, result: "Partition", lo: float, hi: float, fill: bool) -> Figure:
+def _draw(figure: Figure, result: Result, lo: float, hi: float, fill: bool) -> Figure:
     panels = list(figure.subplots(3, 1, sharex=True, height_ratios=[4, 3, 3]))
     legend: dict[str, Artist] = {}
     for interval in result.intervals:
@@ -123,7 +119,7 @@ def _draw(figure: Figure, result: "Partition", lo: float, hi: float, fill: bool)
     return figure
 
 
-def _draw_sketch(panel: Axes, result: "Partition", lo: float, hi: float) -> dict[str, Artist]:
+def _draw_sketch(panel: Axes, result: Result, lo: float, hi: float) -> dict[str, Artist]:
     """The value across the unresolved intervals, with a dot for each solve. Returns its legend entry."""
     curve, solved = sketch(result, lo, hi)
     if not (np.isfinite(curve[:, 1]).any() or np.isfinite(solved[:, 1]).any()):
@@ -136,7 +132,7 @@ def _draw_sketch(panel: Axes, result: "Partition", lo: float, hi: float) -> dict
     return {"value by direct solves": Line2D([], [], **line | dots)}
 
 
-def _spectra(result: "Partition", interval: Interval, at: Floats) -> tuple[Floats, Floats]:
+def _spectra(result: Result, interval: Interval, at: Floats) -> tuple[Floats, Floats]:
     """The nonzero eigenvalues of X and of S: a row for each ε, sorted within each block."""
     assert interval.block_ranks_X is not None and interval.block_ranks_S is not None
     X = np.full((len(at), sum(interval.block_ranks_X)), np.nan)

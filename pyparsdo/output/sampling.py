@@ -1,20 +1,17 @@
 """Where to evaluate a partition in order to draw or export it."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..problem import parse_domain
-from ..readers.numbers import to_float
-
-if TYPE_CHECKING:
-    from ..result import Partition
+from ..problem.definition import parse_domain
+from ..problem.readers.numbers import to_float
+from ..result.partition import Result
 
 
-def finite_window(result: "Partition", window: tuple[float, float] | None = None) -> tuple[float, float]:
+def finite_window(result: Result, window: tuple[float, float] | None = None) -> tuple[float, float]:
     """The part of the domain within `window`, with an infinite end cut a little beyond the last point."""
     lo, hi = result.domain
     start, stop = parse_domain(window)
@@ -29,7 +26,7 @@ def finite_window(result: "Partition", window: tuple[float, float] | None = None
     return (lo if math.isfinite(lo) else first - margin), (hi if math.isfinite(hi) else last + margin)
 
 
-def grid(result: "Partition", samples: int, window: tuple[float, float] | None = None) -> NDArray[np.float64]:
+def grid(result: Result, samples: int, window: tuple[float, float] | None = None) -> NDArray[np.float64]:
     """Equally spaced numbers over the window, with every point, and one inside each narrow interval."""
     if samples < 2:
         raise InputError(f"At least 2 samples are needed, not {samples}.")

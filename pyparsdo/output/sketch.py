@@ -7,13 +7,12 @@ The tallest triangle is split first, and the curve is the parabola in each.
 import math
 import time
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from ..result import Partition
+from ..result.partition import Result
 
 Floats = NDArray[np.float64]
 
@@ -38,7 +37,7 @@ class _Knot(NamedTuple):
     slope: float = math.nan
 
 
-def sketch(result: "Partition", lo: float, hi: float) -> tuple[Floats, Floats]:
+def sketch(result: Result, lo: float, hi: float) -> tuple[Floats, Floats]:
     """Rows (ε, value) within (lo, hi): of the curve, with NaN between its parts, and of the solves."""
     deadline = time.monotonic() + SECONDS
     gaps = [(max(lo, i.lo), min(hi, i.hi)) for i in result.intervals if i.kind == "unresolved"]
@@ -75,7 +74,7 @@ def sketch(result: "Partition", lo: float, hi: float) -> tuple[Floats, Floats]:
     return curve, dots
 
 
-def _border(result: "Partition", epsilon: float, lower: bool) -> _Knot:
+def _border(result: Result, epsilon: float, lower: bool) -> _Knot:
     """What the resolved neighbour, if there is one, says of an end."""
     value = result.value(epsilon)
     if not math.isfinite(value):

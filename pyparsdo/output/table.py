@@ -2,12 +2,9 @@
 
 import math
 from html import escape
-from typing import TYPE_CHECKING
 
-from ..records import Interval, Point
-
-if TYPE_CHECKING:
-    from ..result import Partition
+from ..result.partition import Result
+from ..result.records import Interval, Point
 
 MAX_BLOCKS_SHOWN = 8
 """With more blocks than this the table gives total ranks only; the records hold them all."""
@@ -28,7 +25,7 @@ ADVICE = {
 SHADES = {"invariancy": "#4477aa", "nonlinearity": "#ee9933", "unresolved": "#888888"}
 
 
-def text(result: "Partition") -> str:
+def text(result: Result) -> str:
     """Aligned columns, with a row for each interval and each point in order of ε."""
     rows = _rows(result)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -37,7 +34,7 @@ def text(result: "Partition") -> str:
     return "\n".join([_summary(result), "", *lines, *(f"\n{remark}" for remark in _remarks(result))])
 
 
-def html(result: "Partition") -> str:
+def html(result: Result) -> str:
     """The same table with the intervals shaded, and the notes. All text is escaped."""
 
     def line(tag: str, cells: list[str], shade: str | None) -> str:
@@ -60,12 +57,12 @@ def printable(name: str) -> str:
     return "".join(character if character.isprintable() else " " for character in name)
 
 
-def parameter_name(result: "Partition") -> str:
+def parameter_name(result: Result) -> str:
     """What the user calls ε."""
     return printable(result.problem.recovery.parameter) if result.problem.recovery else "ε"
 
 
-def _summary(result: "Partition") -> str:
+def _summary(result: Result) -> str:
     counts = [(len(result.intervals), "interval"), (len(result.transition_points), "transition point")]
     if result.singular_points:
         counts.append((len(result.singular_points), "singular point"))
@@ -74,7 +71,7 @@ def _summary(result: "Partition") -> str:
     return f"{parameter_name(result)} from {lo:.12g} to {hi:.12g}: {found} ({result.engine} engine)"
 
 
-def _remarks(result: "Partition") -> list[str]:
+def _remarks(result: Result) -> list[str]:
     remarks = [
         f"Unresolved from {interval.lo:.12g} to {interval.hi:.12g}: {interval.reason}. "
         f"{_advice(result, interval)}"
@@ -89,7 +86,7 @@ def _remarks(result: "Partition") -> list[str]:
     return remarks
 
 
-def _unattained(result: "Partition", side: str) -> str:
+def _unattained(result: Result, side: str) -> str:
     """Where X or S has no optimal solution and what that means, or nothing if it has one everywhere."""
     parts: list[Interval | Point] = [*result.intervals, *result.points]
     lacking = [part for part in parts if getattr(part, f"attained_{side}") is False]
@@ -116,7 +113,7 @@ def _unattained(result: "Partition", side: str) -> str:
     )
 
 
-def _advice(result: "Partition", interval: Interval) -> str:
+def _advice(result: Result, interval: Interval) -> str:
     """What may resolve an interval. Stored results hold only the reason's text, so that is what is read."""
     for words, advice in ADVICE.items():
         if words in (interval.reason or ""):
@@ -126,7 +123,7 @@ def _advice(result: "Partition", interval: Interval) -> str:
     return "Try a narrower domain around this interval."
 
 
-def _rows(result: "Partition") -> list[list[str]]:
+def _rows(result: Result) -> list[list[str]]:
     """The header, then each interval followed by the points inside it and at its upper end."""
     recovery = result.problem.recovery
     cones = [cone.name for cone in recovery.cones][:MAX_BLOCKS_SHOWN] if recovery else []

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arithmetic import Array, double
-from ..data import Entries
+from ..numerics.arithmetic import Array, double
+from ..sdp.data import Entries
 from .chain import Chain, blocks_of
 from .constraints import drop_dependent
 from .flat import triplets
+from .lift.stages import Splitting
 from .rational import NOISE_MARGIN, ONE, Weights, add, combine, dot, largest, renumbered
 from .span import relations
-from .stages import Splitting
 
 _SCREEN = 1e-8
 """The tolerance of the test in doubles that selects the entries to be tested exactly."""

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from flint import fmpq
 
-from ..arithmetic import DOUBLE, exact, precision, roundoff, size
-from ..interior_point import Iterate, central_path
-from ..system import System, inner
-from .alternative import affordable
+from ..numerics.arithmetic import DOUBLE, exact, precision, roundoff, size
+from ..sdp.interior_point import Iterate, central_path
+from ..sdp.system import System, inner
 from .chain import Chain
+from .facial.alternative import affordable
 from .rational import NOISE_MARGIN
 
 _WIDE = 192

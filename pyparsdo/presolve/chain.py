@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from ..data import Data
+from ..sdp.data import Data
 from .flat import Layout, Rounded
+from .lift.stages import Recombination, Stage
 from .rational import NOISE_MARGIN, ONE, ZERO, Key, Weights, add, combine, dot, largest, pruned, sparse
 from .span import Span
-from .stages import Recombination, Stage
 
 
 class Chain:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arithmetic import Array, double
+from ..numerics.arithmetic import Array, double
 from .chain import Chain, recombined
 from .rational import NOISE_MARGIN, ONE, Weights, dot, largest, times, unit
 from .refusals import infeasible, single_point

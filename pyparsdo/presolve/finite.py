@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq
 
-from ..arithmetic import exact
-from ..data import Data
-from .alternative import alternative
+from ..numerics.arithmetic import exact
+from ..sdp.data import Data
 from .bounds import value_bounds
 from .chain import Chain
 from .constraints import balance
-from .facial import examine
-from .interior import evident_interior, evidently_bounded, homogenized, pivot_row, with_free_parameter
+from .facial.alternative import alternative
+from .facial.interior import evident_interior, evidently_bounded, homogenized, pivot_row, with_free_parameter
+from .facial.restriction import examine
+from .pipeline import reduce
 from .rational import NOISE_MARGIN, ONE, ZERO, add, largest, times
 from .refusals import DualInfeasible, PrimalInfeasible, infeasible, single_point
-from .steps import reduce
 
 _RELIABLE = fmpq(1, 10**4)
 """The largest error of an end of E, relative to the scale of ε in its own problem, that is reported."""

@@ -7,9 +7,9 @@ from itertools import chain
 
 import numpy as np
 
-from ..arithmetic import Array, double, symmetric, transpose
-from ..data import Data, Entries
-from ..effort import spend
+from ..numerics.arithmetic import Array, double, symmetric, transpose
+from ..numerics.effort import spend
+from ..sdp.data import Data, Entries
 
 _DENSE_FILL = 0.1
 """The fill above which a matrix is applied as a dense one."""

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from flint import fmpq
 
-from ..data import Entries
-from ..effort import spend
+from ..numerics.effort import spend
+from ..sdp.data import Entries
 from .flat import Sparse
 
 Key = TypeVar("Key")

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..arithmetic import Array, double
-from ..data import Data, Entries
-from ..effort import spend
+from ..numerics.arithmetic import Array, double
+from ..numerics.effort import spend
+from ..sdp.data import Data, Entries
 from .chain import Chain
 from .flat import triplets
+from .lift.stages import Scaling
 from .rational import largest, times, unit
-from .stages import Scaling
 
 _HARMLESS = 4.0
 """Sizes that differ by up to this many bits are not worth a change of variables."""

@@ -9,8 +9,8 @@ import scipy.sparse
 from flint import fmpq, fmpq_mat
 from scipy.linalg import lapack
 
-from ..arithmetic import Array, exact
-from ..data import Entries
+from ..numerics.arithmetic import Array, exact
+from ..sdp.data import Entries
 from .flat import Layout, Sparse
 from .rational import NOISE_MARGIN, ONE, ZERO, Weights, add, combine, largest, simplest, times, unit
 

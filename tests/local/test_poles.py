@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from flint import arb, arb_series, ctx
 
-from pyparsdo.arithmetic import cast, double, precision
 from pyparsdo.local.poles import branch_point, nearest_pole
+from pyparsdo.numerics.arithmetic import cast, double, precision
 
 TERMS = 20
 

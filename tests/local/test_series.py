@@ -11,7 +11,7 @@ from pyparsdo import Problem
 from pyparsdo.algorithm.seeds import seed_at
 from pyparsdo.local.poles import nearest_pole
 from pyparsdo.local.series import Probe, Series
-from pyparsdo.system import System
+from pyparsdo.sdp.system import System
 
 CASES = Path(__file__).parents[1] / "cases"
 

@@ -10,7 +10,11 @@ from dataclasses import replace
 import numpy as np
 from flint import arb
 
-from ...arithmetic import (
+from ...errors import NumericalError
+from ...local.limits import full_matrices
+from ...local.linearization import Linearization, Step
+from ...local.newton import chord_step, moved, residual, residual_size, step_size
+from ...numerics.arithmetic import (
     DOUBLE,
     Array,
     cast,
@@ -24,14 +28,10 @@ from ...arithmetic import (
     roundoff,
     size,
 )
-from ...errors import NumericalError
-from ...local.limits import full_matrices
-from ...local.linearization import Linearization, Step
-from ...local.newton import chord_step, moved, residual, residual_size, step_size
-from ...node import Node
-from ...system import System
-from ...tolerances import TOL, work
-from ..protocol import Limit, Piece
+from ...sdp.node import Node, work
+from ...sdp.system import System
+from ...sdp.track import Limit, Piece
+from ...settings.tracking import TOL
 
 _OFFSET = 1e-7
 """The distance from the point at which the Jacobian is factored; the elimination breaks down at it."""

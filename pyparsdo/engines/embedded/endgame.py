@@ -10,7 +10,13 @@ from math import comb
 import numpy as np
 from flint import arb, fmpq
 
-from ...arithmetic import (
+from ...errors import NumericalError
+from ...local.limits import full_matrices, limit_at
+from ...local.linearization import Linearization, noise_gain
+from ...local.poles import Pole, branch_point, nearest_pole, uniformized
+from ...local.positivity import definite_reach
+from ...local.series import Probe, Series
+from ...numerics.arithmetic import (
     DOUBLE,
     Array,
     Real,
@@ -26,14 +32,8 @@ from ...arithmetic import (
     size,
     spectrum,
 )
-from ...errors import NumericalError
-from ...local.limits import full_matrices, limit_at
-from ...local.linearization import Linearization, noise_gain
-from ...local.poles import Pole, branch_point, nearest_pole, uniformized
-from ...local.positivity import definite_reach
-from ...local.series import Probe, Series
-from ...tolerances import TOL
-from ..protocol import Piece, Track
+from ...sdp.track import Piece, Track
+from ...settings.tracking import TOL
 from .stepping import ILL_CONDITIONED, Decision, Progress, Sighting, radius
 
 _FIRST_ORDER, _ORDER = 11, 18

@@ -7,14 +7,15 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from ...arithmetic import DOUBLE, FAILURES, exact, log2, precision
-from ...effort import allowing
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
-from ...node import Node
-from ...system import System
-from ...tolerances import TOL, bits_for, work
-from ..protocol import Component, Limit, Piece, Track, cluster_radius
+from ...numerics.arithmetic import DOUBLE, FAILURES, exact, log2, precision
+from ...numerics.effort import allowing
+from ...sdp.node import Node, work
+from ...sdp.system import System
+from ...sdp.track import Limit, Piece, Track, cluster_radius
+from ...settings.tracking import TOL, bits_for
+from ..protocol import Component
 from . import local_dimension
 from .deflation import node_on, sharpen_crossing
 from .endgame import Endgame

@@ -7,11 +7,12 @@ codimension k that passes near the point meets the set near the point, however n
 import numpy as np
 import scipy.linalg
 
-from ...arithmetic import Array, double
-from ...coordinates import Coordinates
-from ...system import Matrices, System
-from ...tolerances import TOL
-from ..protocol import Component, Limit
+from ...numerics.arithmetic import Array, double
+from ...sdp.coordinates import Coordinates
+from ...sdp.system import Matrices, System
+from ...sdp.track import Limit
+from ...settings.tracking import TOL
+from ..protocol import Component
 
 MAX_UNKNOWNS = 120
 """The test is dense in the entries of X, and is not run on more of them than this."""

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from flint import fmpq
 
-from ...arithmetic import DOUBLE, FAILURES, Array, Real, log2, mid, number, size
-from ...effort import Deferred, Interrupted, spend
 from ...errors import NumericalError
 from ...local.linearization import Linearization, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.series import Series
-from ...node import Node
-from ...system import System
-from ...tolerances import TOL, work
-from ..protocol import Piece, Track
+from ...numerics.arithmetic import DOUBLE, FAILURES, Array, Real, log2, mid, number, size
+from ...numerics.effort import Deferred, Interrupted, spend
+from ...sdp.node import Node, work
+from ...sdp.system import System
+from ...sdp.track import Piece, Track
+from ...settings.tracking import TOL
 
 ILL_CONDITIONED = "the solution is too ill-conditioned"
 _FIRST_SCALE = 0.1

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arithmetic import DOUBLE, Array, exact, size, symmetric
 from ...errors import NumericalError
 from ...local.limits import limit_at, lost_rank
 from ...local.linearization import Linearization
@@ -16,9 +15,11 @@ from ...local.newton import moved, residual, residual_size
 from ...local.poles import Pole, nearest_pole
 from ...local.positivity import Reach, definite_reach, definite_throughout
 from ...local.series import Probe, Series
-from ...system import System
-from ...tolerances import TOL, work
-from ..protocol import Track
+from ...numerics.arithmetic import DOUBLE, Array, exact, size, symmetric
+from ...sdp.node import work
+from ...sdp.system import System
+from ...sdp.track import Track
+from ...settings.tracking import TOL
 from .stepping import Decision, Progress, Sighting, radius
 
 _PAST_THE_END = 1.01

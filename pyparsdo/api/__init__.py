@@ -1,0 +1,1 @@
+"""`partition`, and `Partition` as the face of a result."""

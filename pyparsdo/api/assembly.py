@@ -1,0 +1,310 @@
+"""From the tilings of the charts to the intervals, points and path of the problem as given."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from decimal import Decimal, localcontext
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+from flint import fmpq
+
+from ..algorithm.classification import classify, consistent, local_dimension
+from ..algorithm.tiling import Edge, Job, Stretch, Tiling
+from ..errors import NumericalError
+from ..numerics.arithmetic import FAILURES, Array, log2
+from ..numerics.effort import Interrupted, until
+from ..presolve import Presolved
+from ..result.path import Evidence, Frame, Path, Segment, Spot
+from ..result.records import Interval, Point
+from ..settings.tracking import TOL
+from .given_ranks import PLACES, Ranks, given_ranks
+
+
+def decimal_digits(x: fmpq, error: fmpq, digits: int) -> str:
+    """x to `digits` significant digits, or fewer if the error leaves fewer; that many decimals at zero."""
+    verified = math.floor(-log2(error) / log2(10)) if error else math.inf
+    if abs(x) <= 2 * error:
+        return f"{Decimal(0):.{max(1, min(digits, verified))}f}"
+    with localcontext(prec=digits + 5, Emin=-(10**9), Emax=10**9) as context:
+        value = Decimal(int(x.p)) / Decimal(int(x.q))
+        last = max(value.adjusted() - digits + 1, -verified)
+        rounded = value.quantize(Decimal(1).scaleb(int(last)))
+        context.prec = digits  # rounding 0.99… up adds a digit
+        return f"{+rounded:f}" if abs(value.adjusted()) < max(digits, 20) and last <= 0 else f"{+rounded:e}"
+
+
+def _place(tiling: Tiling, edge: Edge, side: int) -> float:
+    """The edge's ε as a double; `side` is the sign of an infinite one."""
+    epsilon = tiling.chart.epsilon(edge.position)
+    if epsilon is None:
+        return side * math.inf
+    is_zero = not edge.given and abs(epsilon) <= 2 * edge.error * tiling.chart.stretch(edge.position)
+    return 0.0 if is_zero else float(epsilon)
+
+
+def _fields(ranks: Ranks) -> dict[str, Any]:
+    """What an interval and a point say of their ranks."""
+    return {
+        "rank_X": sum(ranks.X),
+        "rank_S": sum(ranks.S),
+        "block_ranks_X": ranks.X,
+        "block_ranks_S": ranks.S,
+        "attained_X": ranks.attained[0],
+        "attained_S": ranks.attained[1],
+    }
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A stretch, or a gap if that is None. It has `ranks` only if it is resolved."""
+
+    stretch: Stretch | None
+    ends: tuple[float, float]
+    segments: list[Segment]
+    ranks: Ranks | None = None
+    reason: str = ""
+
+
+def _kind(reduced: str, ranks: Ranks, left: _Part, right: _Part) -> Literal["transition", "singular"]:
+    """The kind of a point with these ranks in the problem as given, from its kind in the reduced one."""
+    if ranks.doubt:
+        raise NumericalError(ranks.doubt)
+    if any(part.ranks and part.ranks.totals != ranks.totals for part in (left, right)):
+        return "transition"
+    if not (left.ranks and right.ranks):
+        raise NumericalError("a singular point borders on an unresolved interval")
+    if reduced == "transition" and any(part.stretch and part.stretch.invariant for part in (left, right)):
+        raise NumericalError("the ranks do not change at the end of an invariancy interval")
+    return "singular"
+
+
+@dataclass
+class Assembly:
+    """Walks through the tilings from left to right."""
+
+    job: Job
+    presolved: Presolved
+    interruption: str
+    intervals: list[Interval] = field(default_factory=list)
+    _points: list[tuple[Point, bool, bool]] = field(default_factory=list)
+    _frames: list[Frame] = field(default_factory=list)
+    _segments: list[Segment] = field(default_factory=list)
+    _spots: list[Spot] = field(default_factory=list)
+    _ranks: list[Ranks] = field(default_factory=list)
+    _splits: bool = True
+    """Whether the next interval starts at a transition point."""
+
+    def add(self, tiling: Tiling) -> None:
+        """Append one chart."""
+        chart, system = tiling.chart, tiling.system
+        sizes = float(chart.origin), float(chart.unit), float(chart.size)
+        self._frames.append(
+            Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar)
+        )
+        stretches = consistent(tiling)
+        parts: list[tuple[Edge, Edge, Stretch | None]] = []
+        reached = tiling.lo
+        for stretch in stretches:
+            if reached is not stretch.lo and reached.position < stretch.lo.position:
+                parts.append((reached, stretch.lo, None))
+            parts.append((stretch.lo, stretch.hi, stretch))
+            reached = stretch.hi
+        if reached is not tiling.hi and reached.position < tiling.hi.position:
+            parts.append((reached, tiling.hi, None))
+        decided = [self._part(tiling, *part) for part in parts]
+        self._add_spot(self._spot(tiling, tiling.lo, -1))
+        self._add_part(tiling, decided[0])
+        for (_, edge, _), (left, right) in zip(parts[:-1], pairwise(decided), strict=True):
+            if edge.kind == "point":
+                self._add_point(tiling, edge, left, right)
+            self._add_part(tiling, right)
+        self._add_spot(self._spot(tiling, tiling.hi, 1))
+
+    def finish(self, cones: list[Array]) -> tuple[list[Point], Path]:
+        """The points, with their values and slopes, and the path."""
+        for side, (name, matrix) in enumerate((("primal", "X"), ("dual", "S"))):
+            if any(ranks.attained[side] is False for ranks in self._ranks):
+                self.job.note(
+                    f"The {name} of the standard form does not attain the optimal value where "
+                    f"attained_{matrix} is false. There the rank of {matrix} is that of nearly optimal "
+                    f"matrices, and the {matrix} returned is large and only nearly semidefinite."
+                )
+        path = Path(
+            self.presolved.lift,
+            cones,
+            self._frames,
+            self._segments,
+            self._spots,
+            [(ranks.X, ranks.S) for ranks in self._ranks],
+            [ranks.attained for ranks in self._ranks],
+            [ranks.evidence for ranks in self._ranks],
+        )
+        places = np.array([point.epsilon for point, _, _ in self._points])
+        with until(math.inf):  # what is established is handed over even after the time limit
+            numbers = path.value(places), path.slope(places, -1), path.slope(places, 1)
+        columns = zip(self._points, *numbers, strict=True)
+        points = []
+        for (point, has_left, has_right), value, left, right in columns:
+            slopes = {
+                "slope_left": float(left) if has_left else None,
+                "slope_right": float(right) if has_right else None,
+            }
+            points.append(point.model_copy(update={"value": float(value), **slopes}))
+        return points, path
+
+    def _given_ranks(
+        self,
+        tiling: Tiling,
+        evidence: Evidence,
+        places: list[float],
+        segments: list[Segment],
+        spots: list[Spot],
+    ) -> Ranks:
+        lift, cones = self.presolved.lift, [panel.cones for panel in tiling.system.panels]
+        path = Path(lift, cones, self._frames, segments, spots, [], [], [])
+        return given_ranks(lift, evidence, places, path.reduced)
+
+    def _part(self, tiling: Tiling, lo: Edge, hi: Edge, stretch: Stretch | None) -> _Part:
+        ends = _place(tiling, lo, -1), _place(tiling, hi, 1)
+        if stretch is None:
+            gaps = [
+                gap
+                for gap in tiling.unresolved
+                if gap.lo.position < hi.position and lo.position < gap.hi.position
+            ]
+            reason = gaps[0].reason if gaps else self.interruption or lo.reason or hi.reason
+            return _Part(None, ends, [Segment(ends[0])], reason=reason)
+        start, length = float(lo.position), float(hi.position - lo.position)
+        places = [self._frames[-1].epsilon(start + length * fraction) for fraction in PLACES]
+        evidence = Evidence(*stretch.structure.ranks(tiling.system), max(TOL.path, tiling.system.noise))
+        segments = self._pieces(stretch, ends)
+        ranks = self._given_ranks(tiling, evidence, places, segments, [])
+        if ranks.doubt:
+            return _Part(stretch, ends, [Segment(ends[0])], reason=ranks.doubt)
+        return _Part(stretch, ends, segments, ranks)
+
+    def _pieces(self, stretch: Stretch, ends: tuple[float, float]) -> list[Segment]:
+        pieces = sorted(stretch.pieces, key=lambda piece: piece.start + piece.stop)
+        pieces = [piece for piece in pieces if piece.start != piece.stop] or pieces[:1]
+        segments = []
+        for k, piece in enumerate(pieces):
+            # A piece may start within a rounding error of the point, which itself belongs to the first.
+            start = self._frames[-1].epsilon(min(piece.start, piece.stop))
+            lo = max(start, math.nextafter(ends[0], math.inf)) if k else ends[0]
+            if not k or lo < ends[1]:
+                segments.append(Segment(lo, len(self._frames) - 1, piece))
+        return segments
+
+    def _add_part(self, tiling: Tiling, part: _Part) -> None:
+        stretch, ranks, lift = part.stretch, part.ranks, self.presolved.lift
+        if stretch is None or ranks is None:
+            self._segments += part.segments
+            self._add_unresolved(*part.ends, part.reason)
+            return
+        self._segments += [replace(segment, ranks=len(self._ranks)) for segment in part.segments]
+        self._ranks.append(ranks)
+        structure = stretch.structure
+        # A side that was completed can grow along a certificate, so it is not unique whatever its rank.
+        unique_X, unique_S = lift.unique(
+            not structure.free_X, not structure.free_S, *structure.ranks(tiling.system)
+        )
+        self._add_interval(
+            Interval(
+                kind="invariancy" if stretch.invariant else "nonlinearity",
+                lo=part.ends[0],
+                hi=part.ends[1],
+                unique_X=unique_X,
+                unique_S=unique_S,
+                strictly_complementary=sum(ranks.X) + sum(ranks.S) == sum(map(abs, lift.blocks)),
+                **_fields(ranks),
+            )
+        )
+
+    def _add_unresolved(self, lo: float, hi: float, reason: str) -> None:
+        if self.intervals and self.intervals[-1].kind == "unresolved":
+            self.intervals[-1] = self.intervals[-1].model_copy(update={"hi": hi})
+        else:
+            self.intervals.append(Interval(kind="unresolved", lo=lo, hi=hi, reason=reason))
+        self._splits = True
+
+    def _add_interval(self, interval: Interval) -> None:
+        splits, self._splits = self._splits, False
+        if splits:
+            self.intervals.append(interval)
+            return
+        last = self.intervals[-1]
+        same = ("kind", "rank_X", "rank_S", "attained_X", "attained_S")
+        if any(getattr(last, name) != getattr(interval, name) for name in same):
+            self._add_unresolved(
+                interval.lo, interval.lo, "the ranks change here, but no singular point was found"
+            )
+            self._add_interval(interval)
+            return
+        flags = {name: getattr(last, name) and getattr(interval, name) for name in ("unique_X", "unique_S")}
+        self.intervals[-1] = last.model_copy(update={"hi": interval.hi, **flags})
+
+    def _spot(self, tiling: Tiling, edge: Edge, side: int) -> tuple[Spot, Ranks] | None:
+        """The solution and the ranks at the edge, as the next ones to be stored."""
+        face, place = edge.face, _place(tiling, edge, side)
+        if face is None or math.isinf(place):
+            return None
+        spot = Spot(place, len(self._frames) - 1, float(edge.position), len(self._ranks), face.X, face.y)
+        accuracy = min((limit.accuracy for limit in edge.limits.values()), default=0.0)
+        evidence = Evidence(face.rank_X, face.rank_S, max(TOL.path, tiling.system.noise, float(accuracy)))
+        ranks = self._given_ranks(tiling, evidence, [place], [], [spot])
+        total = (face.rank_X + face.rank_S).sum()
+        grows = any((limit.rank_X + limit.rank_S).sum() < total for limit in edge.limits.values())
+        return spot if grows or ranks.evidence else replace(spot, X=None, y=None), ranks
+
+    def _add_spot(self, found: tuple[Spot, Ranks] | None) -> None:
+        if found:
+            self._spots.append(found[0])
+            self._ranks.append(found[1])
+
+    def _local_dimension(
+        self, tiling: Tiling, edge: Edge, sides: tuple[Stretch | None, Stretch | None]
+    ) -> int | None:
+        """The partition does not depend on it, so it gives way to the time limit and to Ctrl-C."""
+        try:
+            if not self.interruption and time.monotonic() < self.job.deadline:
+                return local_dimension(self.job, tiling, self.presolved, edge, sides)
+        except Interrupted:
+            return None
+        except KeyboardInterrupt:
+            self.interruption = "the run was interrupted"
+        except FAILURES:
+            self.job.note("The local dimension test broke down at a point; its ranks do not depend on that.")
+        return None
+
+    def _add_point(self, tiling: Tiling, edge: Edge, left: _Part, right: _Part) -> None:
+        chart, place, sides = tiling.chart, _place(tiling, edge, 0), (left.stretch, right.stretch)
+        try:
+            reduced = classify(tiling.system, edge, *sides)
+            found = self._spot(tiling, edge, 0)
+            assert found is not None
+            kind = _kind(reduced, found[1], left, right)
+        except NumericalError as error:
+            if left.ranks and right.ranks:
+                self._add_unresolved(place, place, self.interruption or str(error))
+            return
+        self._splits = self._splits or kind == "transition"
+        self._add_spot(found)
+        limit = min(edge.limits.values(), key=lambda limit: limit.error)
+        bound = edge.error * chart.stretch(edge.position)
+        point = Point(
+            kind=kind,
+            epsilon=place,
+            digits=decimal_digits(chart.epsilon(edge.position), bound, self.job.digits),
+            value=math.nan,
+            slope_left=None,
+            slope_right=None,
+            local_dimension=self._local_dimension(tiling, edge, sides),
+            error=max(float(bound), math.ulp(0.0)),
+            residual=limit.residual,
+            precision=limit.bits,
+            certified=limit.certified,
+            **_fields(found[1]),
+        )
+        self._points.append((point, left.ranks is not None, right.ranks is not None))

@@ -1,0 +1,164 @@
+"""The problem as given, in doubles and in balanced units."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dnrm2
+
+from ..sdp.data import Data, Entries
+from .balance import Floats, Listed, variable_scales
+from .clock import Clock
+from .thresholds import CLEAR, FINE, RESIDUAL, ROUNDOFF
+
+
+class Triple(NamedTuple):
+    """X, y and S in balanced units. X and S are flat: block after block, a diagonal block as its diagonal."""
+
+    X: Floats
+    y: Floats
+    S: Floats
+
+
+def norm(vector: Floats) -> float:
+    """The Euclidean length, also where its square would overflow or underflow."""
+    return float(dnrm2(vector.ravel())) if vector.size else 0.0
+
+
+class Line:
+    """The vector base + ε rate. It is shortest at `centre`, and changes by that length within `unit`.
+
+    `origin` is the place from which the stored path measures ε.
+    """
+
+    def __init__(self, base: Floats, rate: Floats, width: float, origin: float) -> None:
+        self.base, self.rate, self.speed, self._origin = base, rate, norm(rate), origin
+        self.centre = -float(base @ (rate / self.speed)) / self.speed if self.speed else 0.0
+        self._least = least = norm(self.at(self.centre))
+        if self.speed and least > CLEAR * ROUNDOFF * norm(base):
+            self.unit = least / self.speed
+        else:
+            self.unit = width if math.isfinite(width) else abs(self.centre) or 1.0
+
+    def at(self, eps: float) -> Floats:
+        return self.base + eps * self.rate
+
+    def size(self, eps: float) -> float:
+        """What errors at ε are measured against. It does not vanish, and allows for the rounding of ε.
+
+        The path holds ε less its origin, so it may give the solution for any ε that differs by a rounding
+        of either. Such a solution, however exact, misses the data at ε by the speed times that difference.
+        """
+        blur = CLEAR * ROUNDOFF * max(abs(eps), abs(eps - self._origin))
+        length = math.hypot(self._least, self.speed * (eps - self.centre))
+        return length + self.speed * (self.unit + blur / RESIDUAL) or 1.0
+
+
+class Model:
+    """min <C(ε), X> subject to A X = b(ε), with rows of length 1. Values are those of the data as given.
+
+    `fine` says that the data hold detail that a solution in double precision need not show.
+    """
+
+    def __init__(self, data: Data, domain: tuple[float, float], origin: float, clock: Clock) -> None:
+        self.blocks, self.moves_b, m = data.blocks, data.moves_b, len(data.A)
+        self._starts = np.cumsum([0, *(n * n if n > 0 else -n for n in data.blocks)])
+        self._spans = list(zip(data.blocks, self._starts.tolist(), self._starts[1:].tolist(), strict=False))
+        listed = _listed([*data.A, data.C, data.C_bar], clock)
+        b, b_bar = (np.array([float(x) for x in side]) for side in (data.b, data.b_bar))
+        width, reach = domain[1] - domain[0], max((abs(e) for e in domain if math.isfinite(e)), default=0.0)
+        d = _scales(sum(map(abs, data.blocks)), listed, b, b_bar, reach or 1.0, clock)
+        parts = np.split(d, np.cumsum(np.abs(data.blocks))[:-1])
+        self._weights = np.concatenate(
+            [np.outer(p, p).ravel() if n > 0 else p * p for n, p in zip(data.blocks, parts, strict=True)]
+        )
+        rows = sparse.csr_array(self._flattened(listed, m + 2) @ sparse.diags_array(self._weights))
+        lengths = np.array([norm(rows.data[lo:hi]) for lo, hi in pairwise(rows.indptr)])
+        lengths[lengths == 0] = 1.0
+        unit_rows = sparse.csr_array(sparse.diags_array(1 / lengths) @ rows)
+        self._lengths, self.A = lengths[:m], unit_rows[:m]
+        self.A_transposed = sparse.csr_array(self.A.T)
+        self.b = Line(b / self._lengths, b_bar / self._lengths, width, origin)
+        C, C_bar = rows[m:].toarray()
+        self.C = Line(C, C_bar, width, origin)
+        self.moving = self.b if self.moves_b else self.C
+        shares = np.abs(
+            np.concatenate([unit_rows.data, *(v / (norm(v) or 1) for v in (self.b.base, self.b.rate))])
+        )
+        self.fine = bool(((shares > CLEAR * data.noise) & (shares < FINE)).any()) or _has_long_numbers(
+            data, clock
+        )
+
+    def split(self, flat: Floats) -> list[Floats]:
+        """A matrix for each semidefinite block and a vector for each diagonal one."""
+        return [flat[lo:hi].reshape(n, n) if n > 0 else flat[lo:hi] for n, lo, hi in self._spans]
+
+    def balanced(self, X: tuple[Floats, ...], y: Floats, S: tuple[Floats, ...]) -> Triple:
+        """A solution of the problem as given, in these units."""
+        flat_X, flat_S = (np.concatenate([block.ravel() for block in side]) for side in (X, S))
+        return Triple(flat_X / self._weights, y * self._lengths, flat_S * self._weights)
+
+    def sizes(self, eps: float, V: Triple) -> tuple[float, float]:
+        """What the errors of X and of S are measured against."""
+        return max(norm(V.X), self.b.size(eps)), max(norm(V.S), self.C.size(eps))
+
+    def residuals(self, eps: float, V: Triple) -> tuple[Floats, Floats]:
+        return self.b.at(eps) - self.A @ V.X, self.C.at(eps) - self.A_transposed @ V.y - V.S
+
+    def _flattened(self, listed: Listed, count: int) -> sparse.csr_array:
+        """One row for each matrix, in the layout of `Triple`."""
+        sizes = np.array(self.blocks)
+        block = np.repeat(np.arange(len(sizes)), np.abs(sizes))
+        local = np.concatenate([np.arange(abs(n)) for n in sizes])
+        owner, i, j, entries = listed
+        off = i != j
+        owner, i, j, entries = (
+            np.append(u, v[off]) for u, v in ((owner, owner), (i, j), (j, i), (entries, entries))
+        )
+        position = self._starts[block[i]] + local[i] * np.maximum(sizes[block[i]], 0) + local[j]
+        return sparse.csr_array((entries, (owner, position)), shape=(count, self._starts[-1]))
+
+
+def _listed(matrices: list[Entries], clock: Clock) -> Listed:
+    places, values = [], []
+    for matrix in clock.each(matrices):
+        places.append(np.array(list(matrix), dtype=np.intp).reshape(-1, 2))
+        values.append(np.fromiter(map(float, matrix.values()), float))
+    owner = np.repeat(np.arange(len(matrices)), list(map(len, matrices)))
+    (i, j), entries = np.concatenate(places).T, np.concatenate(values)
+    kept = entries != 0
+    return owner[kept], i[kept], j[kept], entries[kept]
+
+
+def _scales(n: int, listed: Listed, b: Floats, b_bar: Floats, reach: float, clock: Clock) -> Floats:
+    """b and b_bar each enter the fit as one more diagonal entry of every constraint.
+
+    An entry of b that ε moves is left out: its size tells of the origin of ε, and not of a unit. Where the
+    data leave the unit of ε open, the part that moves is as large at ε = `reach` as the part that stays.
+    """
+    m, parts = len(b), [listed]
+    for index, side in enumerate((np.where(b_bar, 0.0, b), b_bar), start=n):
+        owner = np.flatnonzero(side)
+        parts.append((owner, np.full_like(owner, index), np.full_like(owner, index), side[owner]))
+    # One more variable ties the factors of C and C_bar, and one more matrix ties the units of b and b_bar.
+    places = np.array([n + 2, n + 2, n, n + 1])
+    parts.append((np.array([m, m + 1, m + 2, m + 2]), places, places, np.array([reach, 1.0, reach, 1.0])))
+    owner, i, j, entries = map(np.concatenate, zip(*parts, strict=True))
+    hints = np.arange(len(owner)) >= len(owner) - len(places)
+    return variable_scales(n + 3, (owner, i, j, entries), hints, clock)[:n]
+
+
+def _has_long_numbers(data: Data, clock: Clock) -> bool:
+    """Whether an exact entry, such as 1/3 + 1e-12, has more significant digits than a coarse one would."""
+    if data.noise:
+        return False
+    groups = clock.each((data.b, data.b_bar, *(M.values() for M in (*data.A, data.C, data.C_bar))))
+    return any(_without_tens(abs(int(x.p))) * FINE > 1 for group in groups for x in group)
+
+
+def _without_tens(whole: int) -> float:
+    while whole and whole % 10 == 0:
+        whole //= 10
+    return min(whole, 1 / ROUNDOFF)

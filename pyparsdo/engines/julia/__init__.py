@@ -1,0 +1,1 @@
+"""The engine that runs ParSDO.jl: starting Julia, and the exchange with it."""

@@ -1,0 +1,74 @@
+"""Products with a sparse matrix, and sums of products, in any arithmetic."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from .arithmetic import Array, from_flint, is_wide, matmul, to_flint, zeros
+from .effort import spend
+
+_SMALL_OPERATOR = 20_000
+"""Entries below which a dense product beats the overhead of a sparse one."""
+_DENSE_FILL = 0.2
+"""The fill above which an operator is applied as a dense matrix."""
+_MANY = 6
+"""The number of cones from which one wide product for each beats many small ones."""
+
+
+class Operator:
+    """A sparse matrix in either arithmetic."""
+
+    def __init__(self, rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> None:
+        order = np.argsort(rows, kind="stable")
+        self.rows, self.columns, self.values, self.shape = rows[order], columns[order], values[order], shape
+        self._filled = len(values) > _DENSE_FILL * shape[0] * shape[1]
+
+    @cached_property
+    def T(self) -> "Operator":
+        return Operator(self.columns, self.rows, self.values, self.shape[::-1])
+
+    @cached_property
+    def dense(self) -> Array:
+        matrix = zeros(self.shape, self.values)
+        matrix[self.rows, self.columns] = self.values
+        return matrix
+
+    @cached_property
+    def _fast(self) -> Array:
+        if is_wide(self.values):
+            return to_flint(self.dense)  # type: ignore[no-any-return]
+        if self._filled or self.shape[0] * self.shape[1] < _SMALL_OPERATOR:
+            return self.dense
+        return scipy.sparse.csr_array((self.values, (self.rows, self.columns)), self.shape)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _runs(self) -> tuple[Array, Array]:
+        return np.unique(self.rows, return_index=True)
+
+    def __matmul__(self, x: Array) -> Array:
+        if self.values.dtype != object:
+            product: Array = self._fast @ x
+            return product
+        shape = (self.shape[0], *x.shape[1:])
+        if self._filled and x.size:
+            return from_flint(self._fast * to_flint(x.reshape(len(x), -1))).reshape(shape)
+        product = zeros(shape, self.values)
+        if len(self.values) and x.size:
+            spend(len(self.values) * x[0:1].size)
+            rows, starts = self._runs
+            terms = x[self.columns] * self.values.reshape(-1, *[1] * (x.ndim - 1))
+            product[rows] = np.add.reduceat(terms, starts)
+        return product
+
+
+def sum_of_products(a: Array, b: Array) -> Array:
+    """Σ_i a[i] b[i] for stacks of shape (terms, count, ·, ·)."""
+    terms, count, rows, inner = a.shape
+    if terms == 1:
+        return matmul(a[0], b[0])
+    if a.dtype != object and (rows == 1 or count < _MANY):
+        total: Array = np.einsum("ikab,ikbc->kac", a, b) if rows == 1 else np.add.reduce(a @ b)
+        return total
+    side_by_side = a.transpose(1, 2, 0, 3).reshape(count, rows, terms * inner)
+    return matmul(side_by_side, b.transpose(1, 0, 2, 3).reshape(count, terms * inner, b.shape[-1]))

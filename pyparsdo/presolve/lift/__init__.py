@@ -1,0 +1,1 @@
+"""The way back from the reduced problem to the problem as given."""

@@ -1,0 +1,185 @@
+"""The way back from the reduced problem to the problem as given, and its stored form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...numerics.arithmetic import Array, double
+from ..flat import Rounded, Sparse, join
+from .attainment import Completion, complete
+from .completion import DualFace, PrimalFace
+from .stages import Placeholder, Recombination, Scaling, Shearing, Splitting, Stage
+
+Completions = tuple[Completion | None, Completion | None]
+"""For X and for S, a solution that takes the place of the one that the stages give one at a time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lift:
+    """Takes solutions, values and ranks of the reduced problem to the problem as given.
+
+    The stages `balancing` led from the given `blocks` to the problem `balanced`, and the stages
+    `reduction` from there to the reduced problem. The given problem's value is
+    value_scale · (the reduced value) + value_offset + value_slope · ε.
+    """
+
+    blocks: tuple[int, ...]
+    balancing: tuple[Stage, ...]
+    balanced: Rounded
+    reduction: tuple[Stage, ...]
+    value_scale: float
+    value_offset: float
+    value_slope: float
+
+    @classmethod
+    def empty(cls) -> "Lift":
+        """The lift of no problem, which has no stages."""
+        none, numbers = np.zeros(0, np.int64), np.zeros(0)
+        A, objective = (Sparse(none, none, numbers, height, 0) for height in (0, 2))
+        return cls((), (), Rounded(none, A, numbers, numbers, objective), (), 1.0, 0.0, 0.0)
+
+    @cached_property
+    def attained(self) -> tuple[bool, bool]:
+        """Whether the given primal, and the given dual, is sure to attain an optimum that the reduced does.
+
+        Where a side is not, `complete` decides. Without a completion, `solution` gives it a nearly optimal
+        matrix with a large norm, and `ranks` counts it as having full rank off the face.
+        """
+        return (
+            all(stage.attained for stage in self.reduction if isinstance(stage, DualFace)),
+            all(stage.attained for stage in self.reduction if isinstance(stage, PrimalFace)),
+        )
+
+    def _outermost(self, side: int) -> int:
+        """The place of the first face that enlarges X (0) or S (1)."""
+        kind = (DualFace, PrimalFace)[side]
+        return next((k for k, stage in enumerate(self.reduction) if isinstance(stage, kind)), -1)
+
+    def complete(
+        self, side: int, eps: float, X: Sequence[Array], y: Array, ranks: tuple[Array, Array], error: float
+    ) -> Completion | None:
+        """An optimal X (0) or S (1) of the largest rank, or None if there is none; for a side not `attained`.
+
+        The reduced solution must be maximally complementary, with these ranks in each cone and this
+        relative error. Raises NumericalError if the answer cannot be established.
+        """
+        return complete(self.reduction[self._outermost(side) :], eps, join(X), double(y), ranks, error)
+
+    def _by_place(self, completions: Completions) -> dict[int, tuple[int, Completion]]:
+        return {self._outermost(side): (side, found) for side, found in enumerate(completions) if found}
+
+    def _unreduced(
+        self, epsilon: float, X: Sequence[Array], y: Array, completions: Completions = (None, None)
+    ) -> tuple[Array, Array]:
+        pair, given = [join(X), double(y)], self._by_place(completions)
+        for k, stage in reversed(list(enumerate(self.reduction))):
+            pair = list(stage.solution(epsilon, *pair))
+            if k in given:
+                side, found = given[k]
+                pair[side] = found.solution
+        return pair[0], pair[1]
+
+    def balanced_solution(self, eps: float, X: Sequence[Array], y: Array) -> tuple[list[Array], Array]:
+        """X, as one matrix for each cone, and y of the balanced problem, from those of the reduced one."""
+        flat, y = self._unreduced(eps, X, y)
+        return self.balanced.layout.matrices(flat), y
+
+    def solution(
+        self, eps: float, X: Sequence[Array], y: Array, completions: Completions = (None, None)
+    ) -> tuple[list[Array], Array, list[Array]]:
+        """X, y and S of the problem as given, from one matrix for each reduced cone and the reduced y.
+
+        X and S have one array for each given block, a vector for a diagonal one. The solution is
+        maximally complementary if the reduced one is, and each side is `attained` or has its completion.
+        """
+        flat, y = self._unreduced(eps, X, y, completions)
+        # The given data would lose S to cancellation wherever a large part was taken out of C.
+        S = self.balanced.slack(eps, y)
+        for stage in reversed(self.balancing):
+            flat, y = stage.solution(eps, flat, y)
+            if isinstance(stage, Scaling):
+                S = stage.slack(S)
+        return self._by_block(flat), y, self._by_block(S)
+
+    def _by_block(self, flat: Array) -> list[Array]:
+        arrays, start = [], 0
+        for n in self.blocks:
+            end = start + (n * n if n > 0 else -n)
+            arrays.append(flat[start:end].reshape(n, n) if n > 0 else flat[start:end])
+            start = end
+        return arrays
+
+    def ranks(
+        self, rank_X: Array, rank_S: Array, completions: Completions = (None, None)
+    ) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The ranks of X and of S in each given block, from their ranks in each reduced cone."""
+        pair, given = [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)], self._by_place(completions)
+        for k, stage in reversed(list(enumerate(self.reduction))):
+            pair = list(stage.ranks(*pair))
+            if k in given:
+                side, found = given[k]
+                pair[side] = found.ranks
+        counts = np.maximum(1, -np.array(self.blocks))
+        X, S = (np.add.reduceat(ranks, np.cumsum(counts) - counts).tolist() for ranks in pair)
+        return tuple(X), tuple(S)
+
+    def unique(self, unique_X: bool, unique_S: bool, rank_X: Array, rank_S: Array) -> tuple[bool, bool]:
+        """Whether X, and S, is unique in the problem as given, from the same facts of the reduced one."""
+        rank_X, rank_S = np.asarray(rank_X, np.int64), np.asarray(rank_S, np.int64)
+        for stage in reversed(self.reduction):
+            keeps_X, keeps_S = stage.keeps_unique(rank_X, rank_S)
+            unique_X, unique_S = unique_X and keeps_X, unique_S and keeps_S
+            rank_X, rank_S = stage.ranks(rank_X, rank_S)
+        return bool(unique_X), bool(unique_S)
+
+    def to_record(self) -> dict[str, Any]:
+        """A tree of dictionaries, lists, strings, numbers and numeric arrays that `from_record` reads."""
+        record: dict[str, Any] = _encode(self)
+        return record
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Lift":
+        """The lift that `to_record` described. Raises InputError for a record that it did not write."""
+        try:
+            lift = _decode(record)
+        except (KeyError, TypeError) as error:
+            raise InputError(_UNREADABLE) from error
+        if not isinstance(lift, cls):
+            raise InputError(_UNREADABLE)
+        return lift
+
+
+_UNREADABLE = (
+    "the stored presolve is damaged or from a newer pyparsdo; upgrade, or partition the problem again"
+)
+
+# Result files hold these names and the names of the classes' fields, so neither may change.
+_KINDS: dict[str, type] = {
+    "lift": Lift,
+    "problem": Rounded,
+    "sparse": Sparse,
+    "scaling": Scaling,
+    "recombination": Recombination,
+    "splitting": Splitting,
+    "shearing": Shearing,
+    "primal_face": PrimalFace,
+    "dual_face": DualFace,
+    "placeholder": Placeholder,
+}
+_NAMES = {kind: name for name, kind in _KINDS.items()}
+
+
+def _encode(item: Any) -> Any:
+    if type(item) in _NAMES:
+        return {"kind": _NAMES[type(item)]} | {f.name: _encode(getattr(item, f.name)) for f in fields(item)}
+    return [_encode(part) for part in item] if isinstance(item, tuple) else item
+
+
+def _decode(item: Any) -> Any:
+    if isinstance(item, dict):
+        return _KINDS[item["kind"]](**{name: _decode(part) for name, part in item.items() if name != "kind"})
+    return tuple(_decode(part) for part in item) if isinstance(item, list) else item

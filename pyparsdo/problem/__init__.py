@@ -1,0 +1,1 @@
+"""`Problem`, its files, and CVXPY models with the way back to their terms."""

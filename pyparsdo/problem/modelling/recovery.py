@@ -1,0 +1,107 @@
+"""The variables and semidefinite constraints of a user's model, as functions of a standard-form solution.
+
+Nothing here imports CVXPY, so a saved result gives the user's variables without it.
+"""
+
+import reprlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A sparse linear map from the vector of `coordinates` to a variable, flattened by columns.
+
+    `weights` is complex if the variable is. `id` is CVXPY's number for the variable; it means nothing
+    in another process, so it is not saved.
+    """
+
+    name: str
+    id: int | None
+    shape: tuple[int, ...]
+    rows: Array
+    columns: Array
+    weights: Array
+
+    def evaluate(self, point: Array) -> Array:
+        """The value of the variable at `point`, a vector of `coordinates`."""
+        flat = np.zeros(int(np.prod(self.shape)), dtype=self.weights.dtype)
+        np.add.at(flat, self.rows, self.weights * point[self.columns])
+        return flat.reshape(self.shape, order="F")
+
+
+@dataclass(frozen=True)
+class Cone:
+    """A semidefinite constraint of the model, which is the block `block` of the standard form.
+
+    A Hermitian constraint is held as a real one of twice the order and rank: its `multiplicity` is 2.
+    """
+
+    name: str
+    id: int | None
+    block: int
+    multiplicity: int
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """How to read the standard form in the model's terms.
+
+    The model's constraints are the blocks of S if `dual`, and those of X otherwise.
+    """
+
+    parameter: str
+    dual: bool
+    variables: tuple[Variable, ...]
+    cones: tuple[Cone, ...]
+
+    def coordinates(self, epsilon: float, X: Sequence[Array], y: Array) -> Array:
+        """1 and ε, followed by y in the dual casting and by the flattened blocks of X in the primal one."""
+        return np.concatenate([[1.0, epsilon], *([y] if self.dual else [block.ravel() for block in X])])
+
+    def ranks(self, ranks_X: Sequence[int], ranks_S: Sequence[int]) -> dict[str, int]:
+        """The rank of each of `cones` by name, given the ranks of all blocks."""
+        ranks = ranks_S if self.dual else ranks_X
+        return {cone.name: ranks[cone.block] // cone.multiplicity for cone in self.cones}
+
+    def to_record(self) -> dict[str, Any]:
+        """A tree of plain values and arrays."""
+        return vars(self) | {
+            "variables": [vars(variable) | {"id": None} for variable in self.variables],
+            "cones": [vars(cone) | {"id": None} for cone in self.cones],
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        """The inverse of `to_record`."""
+        variables = tuple(Variable(**v | {"shape": tuple(v["shape"])}) for v in record["variables"])
+        return cls(record["parameter"], record["dual"], variables, tuple(Cone(**c) for c in record["cones"]))
+
+
+def find(parts: Sequence[Variable | Cone], key: Any, noun: str) -> str:
+    """The name among `parts` of `key`, which is a name or an object of the CVXPY model."""
+    if isinstance(key, str):
+        name = key
+    else:
+        for part in parts:
+            if part.id is not None and part.id == getattr(key, "id", None):
+                return part.name
+        name = name_of(key) or ""
+    names = [part.name for part in parts]
+    # Namesakes were numbered, and without an id there is no telling which of them an object is.
+    if name not in names or (name is not key and f"{name}#2" in names):
+        raise InputError(f"The model has no {noun} {reprlib.repr(key)}; use one of {reprlib.repr(names)}.")
+    return name
+
+
+def name_of(part: Any) -> str | None:
+    """The name of a CVXPY variable, or the label of a constraint if it has one."""
+    return str(part.name()) if hasattr(part, "attributes") else getattr(part, "label", None)

@@ -1,0 +1,296 @@
+"""The stored solution path: the value and the solution at any ε, without solving anything."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.arithmetic import FAILURES, Array, horner, transpose
+from ..presolve import Lift
+from ..presolve.lift.attainment import Completion
+from ..sdp.track import Piece
+
+_SHORT = 1e-3
+"""The length of a piece below which its slope is taken from X instead of from its value."""
+_TAIL_START = 8
+_OVERHANG = 1.02
+_ULPS, _COINCIDES = 2.0**-51, 1e-35
+"""The relative and the absolute distance within which ε is taken to be at a pole or a branch point."""
+_VANISHES = 1e-10
+"""The coefficient of a negative power is zero if it is this small beside the others."""
+
+Attained = tuple[bool | None, bool | None]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """An `algorithm.charts.Chart` in double precision, with its right-hand side and its direction."""
+
+    origin: float
+    unit: float
+    size: float
+    tail: int
+    moves_b: bool
+    b: Array
+    b_bar: Array
+    C_bar: list[Array]
+
+    def epsilon(self, t: float) -> float:
+        """The ε at t, which must be finite."""
+        return self.origin + (-self.unit / t if self.tail else self.unit * t)
+
+    def unscaled(self, t: float, X: list[Array], y: Array) -> tuple[list[Array], Array]:
+        """The chart's solution at t, in the units of the reduced problem."""
+        factor = self.size / abs(t) if self.tail else self.size
+        return ([x * factor for x in X], y) if self.moves_b else (X, y * factor)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The solution from `lo` to the next segment: a piece in a frame, or None where it is unresolved."""
+
+    lo: float
+    frame: int = 0
+    piece: Piece | None = None
+    ranks: int = 0
+
+
+@dataclass(frozen=True)
+class Spot:
+    """The ranks at a singular point, and its solution unless the path's is maximally complementary."""
+
+    epsilon: float
+    frame: int
+    t: float
+    ranks: int
+    X: list[Array] | None = None
+    y: Array | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a pair of ranks rests on: the ranks in each reduced cone, and the relative error of solutions."""
+
+    rank_X: Array
+    rank_S: Array
+    error: float
+
+
+@dataclass(frozen=True)
+class Path:
+    """Everything is for the minimization problem as given, and ε must lie in the domain.
+
+    `cones` lists the reduced cones of each panel, and `ranks` holds pairs of block ranks of X and S.
+    `attained` says for each such pair whether the two optima are attained, or None if that is not known.
+    `evidence` has an entry for each pair that is needed to complete a side, and None for the others.
+    """
+
+    lift: Lift
+    cones: list[Array]
+    frames: list[Frame]
+    segments: list[Segment]
+    spots: list[Spot]
+    ranks: list[tuple[tuple[int, ...], tuple[int, ...]]]
+    attained: list[Attained]
+    evidence: list[Evidence | None]
+
+    @classmethod
+    def empty(cls) -> "Path":
+        """The path of a run that ended before presolve did: it is unresolved everywhere."""
+        frame = Frame(0.0, 1.0, 1.0, 0, False, np.zeros(0), np.zeros(0), [])
+        return cls(Lift.empty(), [], [frame], [Segment(0.0)], [], [], [], [])
+
+    @cached_property
+    def _table(self) -> "_Table":
+        return _Table(self.frames, self.segments)
+
+    def value(self, eps: Array) -> Array:
+        """The optimal value: NaN where unresolved, and infinite at an open end."""
+        table, lift = self._table, self.lift
+        index = table.locate(eps, 1)
+        t, v = table.evaluate(index, eps, derivative=False)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            v = v * table.size[index] / np.where(table.tail[index], np.abs(t), 1.0)
+        value: Array = (
+            lift.value_scale * v + lift.value_offset + (lift.value_slope * eps if lift.value_slope else 0)
+        )
+        return value
+
+    def slope(self, eps: Array, side: int) -> Array:
+        """The derivative of the value from the left (-1) or from the right (+1)."""
+        table = self._table
+        index = table.locate(eps, side)
+        central = next(frame for frame in self.frames if not frame.tail)
+        if not any(direction.any() for direction in (central.b_bar, *central.C_bar)):
+            return np.where(table.resolved[index], self.lift.value_slope, np.nan)
+        (t, v), (_, dv) = (table.evaluate(index, eps, derivative=flag) for flag in (False, True))
+        # On a very short piece the change of the value is lost in its truncation error.
+        for k in np.flatnonzero(
+            table.resolved[index] & ~table.singular[index] & (np.abs(table.scale[index]) < _SHORT)
+        ):
+            segment = self.segments[index[k]]
+            frame, s = self.frames[segment.frame], table.variables(index[k : k + 1], eps[k : k + 1])[1][0]
+            X, y = _evaluate(cast(Piece, segment.piece), s, eps[k])
+            dv[k] = frame.b_bar @ y + sum(np.vdot(C, x) for C, x in zip(frame.C_bar, X, strict=True))
+        with np.errstate(invalid="ignore"):
+            dv = np.where(table.tail[index], dv * np.abs(t) + table.tail[index] * v, dv)
+        slope: Array = (
+            self.lift.value_scale * dv * table.size[index] / table.unit[index] + self.lift.value_slope
+        )
+        return slope
+
+    def solution(
+        self, eps: float
+    ) -> tuple[list[Array], Array, list[Array], tuple[int, ...], tuple[int, ...], Attained]:
+        """A maximally complementary X, y and S, the block ranks of X and S, and whether each is attained.
+
+        A side that is not attained is nearly optimal. So is one for which that is None: no solution could
+        be established at this ε, although its interval has them, or the path is from a file of version 1.
+        """
+        X, y, index = self.reduced(eps)
+        ranks, attained, evidence = list(self.ranks[index]), list(self.attained[index]), self.evidence[index]
+        found: list[Completion | None] = [None, None]
+        for side in (0, 1):
+            if evidence and attained[side] and not self.lift.attained[side]:
+                reduced = evidence.rank_X, evidence.rank_S
+                try:
+                    found[side] = self.lift.complete(side, eps, X, y, reduced, evidence.error)
+                    attained[side] = found[side] is not None
+                except FAILURES:
+                    attained[side] = None
+                if not attained[side]:
+                    ranks[side] = self.lift.ranks(*reduced)[side]
+        lifted = self.lift.solution(eps, X, y, (found[0], found[1]))
+        return *lifted, ranks[0], ranks[1], (attained[0], attained[1])
+
+    def reduced(self, eps: float) -> tuple[list[Array], Array, int]:
+        """X in each cone and y of the reduced problem, and the index of their ranks."""
+        spot = next((spot for spot in self.spots if spot.epsilon == eps), None)
+        if spot and spot.X is not None and spot.y is not None:
+            frame, t, X, y, ranks = spot.frame, spot.t, spot.X, spot.y, spot.ranks
+        else:
+            index = self._table.locate(np.array([eps]), 1)
+            segment = self.segments[index[0]]
+            if segment.piece is None:
+                raise InputError(
+                    f"ε = {eps} is in an unresolved interval, where there is no solution to give"
+                )
+            t, s = (float(a[0]) for a in self._table.variables(index, np.array([eps])))
+            X, y = _evaluate(segment.piece, s, eps)
+            frame, ranks = segment.frame, spot.ranks if spot else segment.ranks
+        cones = [x for stack in X for x in stack]
+        ordered = [cones[k] for k in np.argsort(np.concatenate(self.cones))]
+        return *self.frames[frame].unscaled(t, ordered, y), ranks
+
+    def to_record(self) -> dict[str, Any]:
+        """A tree of dictionaries, lists, numbers and arrays. Result files hold it, names included."""
+        return {
+            "lift": self.lift.to_record(),
+            "cones": self.cones,
+            "frames": [asdict(frame) for frame in self.frames],
+            "segments": [asdict(segment) for segment in self.segments],
+            "spots": [asdict(spot) for spot in self.spots],
+            "ranks": [[list(X), list(S)] for X, S in self.ranks],
+            "attained": [list(pair) for pair in self.attained],
+            "evidence": [entry and asdict(entry) for entry in self.evidence],
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Path":
+        """The inverse of `to_record`. A record of version 1 does not say what is attained."""
+        return cls(
+            lift=Lift.from_record(record["lift"]),
+            cones=record["cones"],
+            frames=[Frame(**frame) for frame in record["frames"]],
+            segments=[
+                Segment(**{**s, "piece": s["piece"] and Piece(**s["piece"])}) for s in record["segments"]
+            ],
+            spots=[Spot(**spot) for spot in record["spots"]],
+            ranks=[(tuple(X), tuple(S)) for X, S in record["ranks"]],
+            attained=[(X, S) for X, S in record.get("attained", [(None, None)] * len(record["ranks"]))],
+            evidence=[e and Evidence(**e) for e in record.get("evidence", [None] * len(record["ranks"]))],
+        )
+
+
+def _evaluate(piece: Piece, s: float, eps: float) -> tuple[list[Array], Array]:
+    if not s and (piece.pole_W or piece.pole_y):
+        raise InputError(f"the optimum is not attained at ε = {eps}; ask for an ε inside the domain")
+    Y, W = ([horner(a, s) for a in side] for side in (piece.Y, piece.W))
+    X = [y @ w @ transpose(y) / s**piece.pole_W for y, w in zip(Y, W, strict=True)]
+    return [(x + transpose(x)) / 2 for x in X], horner(piece.y, s) / s**piece.pole_y
+
+
+def _without_false_pole(coefficients: Array, pole: int) -> tuple[Array, int]:
+    small = np.abs(coefficients[:pole]) <= _VANISHES * np.abs(coefficients).max()
+    dropped = int(np.argmin(np.append(small, False)))
+    return coefficients[dropped:], pole - dropped
+
+
+def _value_series(frame: Frame, piece: Piece) -> tuple[tuple[Array, int], tuple[Array, int]]:
+    """The chart's value bᵀy and its derivative in t, each as a polynomial and the order of its pole."""
+    terms, root = len(piece.y), piece.root
+    value = np.zeros(terms + root)
+    value[:terms] = piece.y @ (frame.b + piece.centre * frame.b_bar)
+    value[root:] += piece.scale * (piece.y @ frame.b_bar)
+    value, pole = _without_false_pole(value, piece.pole_y)
+    slope = value * (np.arange(len(value)) - pole) / (root * piece.scale)
+    if pole or root > 1:
+        return (value, pole), _without_false_pole(slope, pole + root)
+    return (value, 0), (slope[1:], 0)
+
+
+class _Table:
+    """The segments as arrays, so that many values are evaluated at once."""
+
+    def __init__(self, frames: list[Frame], segments: list[Segment]) -> None:
+        self.lo = np.array([segment.lo for segment in segments])
+        self.origin, self.unit, self.size, self.tail = (
+            np.array([getattr(frames[s.frame], name) for s in segments])
+            for name in ("origin", "unit", "size", "tail")
+        )
+        self.centre, self.scale, self.root = (
+            np.array([getattr(s.piece, name, 1) for s in segments]) for name in ("centre", "scale", "root")
+        )
+        self.singular = np.array(
+            [bool(s.piece and (s.piece.root > 1 or s.piece.pole_y or s.piece.pole_W)) for s in segments]
+        )
+        self.resolved = np.array([s.piece is not None for s in segments])
+        nothing = ((np.array([np.nan]), 0),) * 2
+        series = [_value_series(frames[s.frame], s.piece) if s.piece else nothing for s in segments]
+        self.series = []
+        for side in zip(*series, strict=True):
+            coefficients = np.zeros((max(len(c) for c, _ in side), len(side)))
+            for k, (c, _) in enumerate(side):
+                coefficients[: len(c), k] = c
+            self.series.append((coefficients, np.array([pole for _, pole in side])))
+
+    def locate(self, eps: Array, side: int) -> Array:
+        """The segment of each ε; at a border, the one on this side, unless only the other is resolved."""
+        left, right = (np.maximum(np.searchsorted(self.lo, eps, where) - 1, 0) for where in ("left", "right"))
+        first, second = (left, right) if side < 0 else (right, left)
+        return np.where(self.resolved[first], first, second)
+
+    def variables(self, index: Array, eps: Array) -> tuple[Array, Array]:
+        """The chart's t and the piece's own variable."""
+        offset, unit = eps - self.origin[index], self.unit[index]
+        # A tail begins several units from its origin, but rounding may put ε on the origin itself.
+        tail = self.tail[index]
+        t = np.where(tail, -tail * unit / np.maximum(tail * offset, _TAIL_START * unit), offset / unit)
+        # Rounding may put ε outside a piece that is shorter than the spacing of doubles.
+        s = np.clip((t - self.centre[index]) / self.scale[index], -_OVERHANG, _OVERHANG)
+        singular = self.singular[index]
+        blur = _ULPS * (np.abs(t) + (tail == 0) * np.abs(self.origin[index]) / unit) + _COINCIDES
+        s[singular & (np.abs(t - self.centre[index]) <= blur)] = 0
+        s[singular] = np.maximum(s[singular], 0.0) ** (1 / self.root[index][singular])
+        return t, s
+
+    def evaluate(self, index: Array, eps: Array, *, derivative: bool) -> tuple[Array, Array]:
+        """The chart's t, and its value or the derivative of that."""
+        (t, s), (coefficients, poles) = self.variables(index, eps), self.series[derivative]
+        result = np.zeros_like(s)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            for row in coefficients[::-1]:
+                result = result * s + row[index]
+            return t, result / s ** poles[index] if poles.any() else result

@@ -1,0 +1,97 @@
+"""The saved result: a ZIP archive of one JSON document and the NumPy arrays that it refers to."""
+
+import io
+import json
+import zipfile
+import zlib
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.lib.format import read_array, write_array
+
+from ..errors import InputError
+from ..problem.definition import Problem
+from ..problem.files import FilePath
+from ..problem.modelling.recovery import Recovery
+from ..problem.readers.fields import validate
+from ..problem.writer import problem_document
+from .partition import Result
+from .path import Path
+
+FORMAT = "pyparsdo-result"
+VERSION = 2
+
+_DOCUMENT = "result.json"
+_ARRAY = "$array"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, LookupError, TypeError, AttributeError)
+"""What reading raises on a file that is cut short, altered or of another kind."""
+
+Kind = TypeVar("Kind", bound=Result)
+
+
+def pack(result: Result) -> bytes:
+    """The bytes of the archive. The same result gives the same bytes."""
+    members: dict[str, bytes] = {}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        content = io.BytesIO()
+        write_array(content, value, allow_pickle=False)
+        name = f"{len(members)}.npy"
+        members[name] = content.getvalue()
+        return {_ARRAY: name}
+
+    recovery = result.problem.recovery
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "problem": problem_document(result.problem),
+        "model": recovery and recovery.to_record(),
+        "partition": result.model_dump(exclude={"problem"}),
+        "path": result._path.to_record(),
+    }
+    members[_DOCUMENT] = json.dumps(document, default=encode).encode()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members.items():
+            # Doubles hardly compress, and a bare ZipInfo carries no time stamp.
+            method = zipfile.ZIP_DEFLATED if name == _DOCUMENT else zipfile.ZIP_STORED
+            archive.writestr(zipfile.ZipInfo(name), content, method)
+    return packed.getvalue()
+
+
+def load(cls: type[Kind], path: FilePath) -> Kind:
+    """The result that `pack` wrote to `path`."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            document = _read(archive)
+        recovery = document["model"] and Recovery.from_record(document["model"])
+        problem = Problem._from_fields(validate(document["problem"]), recovery)
+        result = cls(problem=problem, **document["partition"])
+        result._path = Path.from_record(document["path"])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: The file cannot be read: {error.strerror}.") from None
+    except (*_DAMAGE, RuntimeError, MemoryError) as error:
+        raise InputError(f"{path} is damaged, or was not written by Partition.save or --save.") from error
+    return result
+
+
+def _read(archive: zipfile.ZipFile) -> Any:
+    def decode(fields: dict[str, Any]) -> Any:
+        if set(fields) != {_ARRAY}:
+            return fields
+        # Reading the whole member makes the archive check its CRC.
+        return read_array(io.BytesIO(archive.read(fields[_ARRAY])), allow_pickle=False)
+
+    document = json.loads(archive.read(_DOCUMENT), object_hook=decode)
+    if document["format"] != FORMAT:
+        raise ValueError(document["format"])
+    if document["version"] not in range(1, VERSION + 1):
+        raise InputError(
+            f"The result was saved in version {document['version']} of the format, but this pyparsdo "
+            f"reads versions up to {VERSION}; upgrade pyparsdo."
+        )
+    return document

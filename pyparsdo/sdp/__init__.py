@@ -1,0 +1,1 @@
+"""The standard form, its optimality system, its solutions, and the methods that solve it at one ε."""

@@ -1,0 +1,152 @@
+"""The polynomial optimality system F(V, ε) = 0 of a problem, in double or multiple precision.
+
+F says <A_i, X> = b_i + ε b_bar_i, S = C + ε C_bar - Σ y_i A_i and XS + SX = 0. A block-diagonal matrix
+is a list with one array (count, n, n) for each panel; `stack` and `unstack` convert from and to one
+matrix for each cone.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.arithmetic import DOUBLE, Array, Real, cast, precision, size, zeros
+from ..numerics.products import Operator
+from .data import Data, Entries
+from .panels import Panel
+
+Matrices = list[Array]
+
+_BATCHED = 6
+"""Cones up to this size share a panel with the others of their size."""
+_SPARSE_FILL = 1 / 6
+"""A large cone is sparse if the constraints touch less than this fraction of its entries."""
+
+
+class System:
+    """The data of F in the arithmetic of `bits` bits. The constraints must be linearly independent."""
+
+    def __init__(self, data: Data, bits: int = DOUBLE) -> None:
+        self.data, self.bits, self.noise = data, bits, data.noise
+        self.sizes = np.array(data.cones, dtype=int)
+        self.m, self.n = len(data.b), int(self.sizes.sum())
+        self._cone_of = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        self._starts = np.cumsum(self.sizes) - self.sizes
+        self._variants = {bits: self}
+        with precision(bits):
+            self.b, self.b_bar = cast(list(data.b), bits), cast(list(data.b_bar), bits)
+            self.panels = self._build_panels()
+            self.C, self.C_bar = self._matrices(data.C), self._matrices(data.C_bar)
+
+    def at(self, bits: int) -> "System":
+        """The same system in another arithmetic."""
+        if bits not in self._variants:
+            self._variants[bits] = System(self.data, bits)
+            self._variants[bits]._variants = self._variants
+        return self._variants[bits]
+
+    def _triplets(self, matrices: tuple[Entries, ...]) -> tuple[Array, Array, Array, Array]:
+        """For each entry of either triangle: its matrix, its cone, its flat index there and its value."""
+        which = np.repeat(np.arange(len(matrices)), [len(entries) for entries in matrices])
+        i, j = np.array([key for entries in matrices for key in entries], dtype=int).reshape(-1, 2).T
+        values = cast([value for entries in matrices for value in entries.values()], self.bits)
+        both = np.concatenate([np.arange(len(i)), np.flatnonzero(i != j)])
+        i, j = np.concatenate([i, j[i != j]]), np.concatenate([j, i[i != j]])
+        cone = self._cone_of[i]
+        flat = (i - self._starts[cone]) * self.sizes[cone] + j - self._starts[cone]
+        return which[both], cone, flat, values[both]
+
+    def _build_panels(self) -> list[Panel]:
+        groups = [np.flatnonzero(self.sizes == n) for n in np.unique(self.sizes) if n <= _BATCHED]
+        groups += [np.array([cone]) for cone in np.flatnonzero(self.sizes > _BATCHED)]
+        row, cone, flat, values = self._triplets(self.data.A)
+        panels = []
+        for cones in groups:
+            n, inside = int(self.sizes[cones[0]]), np.isin(cone, cones)
+            support = np.unique(flat[inside])
+            if n <= _BATCHED or not 0 < len(support) < _SPARSE_FILL * n * n:
+                support = np.arange(n * n)
+            column = np.searchsorted(cones, cone[inside]) * len(support)
+            column += np.searchsorted(support, flat[inside])
+            A = Operator(row[inside], column, values[inside], (self.m, len(cones) * len(support)))
+            panels.append(Panel(cones, n, support, A))
+        return panels
+
+    def _matrices(self, entries: Entries) -> Matrices:
+        _, cone, flat, values = self._triplets((entries,))
+        result = []
+        for panel in self.panels:
+            inside = np.isin(cone, panel.cones)
+            matrices = zeros((panel.count, panel.n**2), self.b)
+            matrices[np.searchsorted(panel.cones, cone[inside]), flat[inside]] = values[inside]
+            result.append(matrices.reshape(-1, panel.n, panel.n))
+        return result
+
+    @cached_property
+    def direction_size(self) -> Real:
+        """The largest entry of C_bar and b_bar."""
+        return size(self.b_bar, *self.C_bar)
+
+    def apply_packed(self, packed: Matrices) -> Array:
+        """The vector of <A_i, X>, from the packed values of X."""
+        total = self.panels[0].A @ packed[0].ravel()
+        for panel, values in zip(self.panels[1:], packed[1:], strict=True):
+            total = total + panel.A @ values.ravel()
+        return total
+
+    def apply(self, X: Matrices) -> Array:
+        """The vector of <A_i, X>."""
+        return self.apply_packed([panel.pack(x) for panel, x in zip(self.panels, X, strict=True)])
+
+    def adjoint_packed(self, y: Array) -> Matrices:
+        """Σ y_i A_i, packed."""
+        return [(panel.A.T @ y).reshape(panel.count, panel.support) for panel in self.panels]
+
+    def adjoint(self, y: Array) -> Matrices:
+        """Σ y_i A_i."""
+        return [panel.unpack(v) for panel, v in zip(self.panels, self.adjoint_packed(y), strict=True)]
+
+    def objective(self, epsilon: Real) -> Matrices:
+        """C + ε C_bar."""
+        return [C + C_bar * epsilon for C, C_bar in zip(self.C, self.C_bar, strict=True)]
+
+    def rhs(self, epsilon: Real) -> Array:
+        """b + ε b_bar."""
+        result: Array = self.b + self.b_bar * epsilon
+        return result
+
+    def slack(self, y: Array, epsilon: Real) -> Matrices:
+        """S = C + ε C_bar - Σ y_i A_i."""
+        return [C - A for C, A in zip(self.objective(epsilon), self.adjoint(y), strict=True)]
+
+    def schur(self, H: Matrices, X: Matrices) -> Array:
+        """The m × m matrix of <A_i, H A_j X>."""
+        if not self.m:
+            return zeros((0, 0), self.b)
+        parts = [panel.schur(h, x) for panel, h, x in zip(self.panels, H, X, strict=True)]
+        return sum(parts[1:], parts[0])
+
+    def identity(self) -> Matrices:
+        """The identity matrix."""
+        return [cast(np.tile(np.eye(panel.n), (panel.count, 1, 1)), self.bits) for panel in self.panels]
+
+    def stack(self, per_cone: list[Array] | Array) -> Matrices:
+        """Regroup one item for each cone (a matrix, or a rank) by panel."""
+        return [np.array([per_cone[cone] for cone in panel.cones]) for panel in self.panels]
+
+    def unstack(self, per_panel: Matrices) -> list[Array]:
+        """The inverse of `stack`."""
+        items = [item for stack in per_panel for item in stack]
+        return [items[k] for k in self._order]
+
+    def per_cone(self, per_panel: Matrices) -> Array:
+        """`unstack` for one number in each cone, as an array."""
+        return np.concatenate(per_panel)[self._order]
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.argsort(np.concatenate([panel.cones for panel in self.panels]))
+
+
+def inner(X: Matrices, S: Matrices) -> Real:
+    """<X, S>."""
+    return sum(np.dot(x.ravel(), s.ravel()) for x, s in zip(X, S, strict=True))
