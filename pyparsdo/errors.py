@@ -14,4 +14,44 @@ class EngineError(ParsdoError, RuntimeError):
 
 
 class NumericalError(ParsdoError, ArithmeticError):
-    """A numerical step failed at the working precision. Algorithm 1 retries, or reports `unresolved`."""
+    """A numerical step failed at the working precision. Algorithm 1 retries, or reports `unresolved`.
+
+    Its subclass is its status. Nothing else is caught as a numerical failure, so that a fault in the
+    code is never mistaken for one.
+    """
+
+    @property
+    def status(self) -> str:
+        return type(self).__name__
+
+
+class Singular(NumericalError):
+    """A matrix that had to be inverted is singular."""
+
+
+class Indefinite(NumericalError):
+    """A matrix that had to be positive definite is not."""
+
+
+class Overflow(NumericalError):
+    """A number left the range of the arithmetic."""
+
+
+class NoConvergence(NumericalError):
+    """An iteration stalled, diverged or ran out of steps."""
+
+
+class IllConditioned(NumericalError):
+    """More precision is needed."""
+
+
+class Unclear(NumericalError):
+    """A quantity is neither clearly zero nor clearly not."""
+
+
+class Inconsistent(NumericalError):
+    """Two pieces of evidence contradict each other."""
+
+
+class TooLarge(NumericalError):
+    """The method is not attempted at this size."""

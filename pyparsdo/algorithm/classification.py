@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import Inconsistent, Unclear
 from ..numerics.arithmetic import DOUBLE, FAILURES, double
 from ..presolve import Presolved
 from ..sdp.system import System
@@ -59,10 +59,10 @@ def classify(
     """
     face = edge.face
     if face is None:
-        raise NumericalError("the ranks at a singular point could not be established")
+        raise Unclear("the ranks at a singular point could not be established")
     for limit in edge.limits.values():
         if not limit.bounded or (limit.rank_X > face.rank_X).any() or (limit.rank_S > face.rank_S).any():
-            raise NumericalError("the solutions on the two sides of a singular point do not agree at it")
+            raise Inconsistent("the solutions on the two sides of a singular point do not agree at it")
     changes = False
     for side, stretch in ((-1, left), (1, right)):
         if stretch is None:
@@ -70,16 +70,16 @@ def classify(
         rank_X, rank_S = stretch.structure.ranks(system)
         differs = rank_X.sum() != face.rank_X.sum() or rank_S.sum() != face.rank_S.sum()
         if differs and side not in edge.limits and stretch.structure.strictly_complementary:
-            raise NumericalError("a transition point was seen from one of its sides only")
+            raise Inconsistent("a transition point was seen from one of its sides only")
         changes = changes or differs
     if changes:
         return "transition"
     if left is None or right is None:
-        raise NumericalError("a singular point borders on an unresolved interval")
+        raise Unclear("a singular point borders on an unresolved interval")
     if left.invariant != right.invariant or (
         left.invariant and edge.limits and _loses_rank(system, edge, left)
     ):
-        raise NumericalError("the ranks do not change at the end of an invariancy interval")
+        raise Inconsistent("the ranks do not change at the end of an invariancy interval")
     return "singular"
 
 

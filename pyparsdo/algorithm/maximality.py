@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import IllConditioned, Unclear
 from ..local.degenerate.dual_rank import nullity
 from ..local.degenerate.freedom import flat
 from ..local.linearization import dual_gram, null_vectors
@@ -113,7 +113,7 @@ def _dual_nullity(system: System, structure: Structure, pieces: list[Piece]) -> 
         counts.append(nullity(values, max(TOL.path, system.noise)))
     least = min(counts)
     if sum(count == least for count, _ in groupby(counts)) > 1:
-        raise NumericalError("the directions in which S can move were lost sight of")
+        raise Unclear("the directions in which S can move were lost sight of")
     return least
 
 
@@ -131,7 +131,7 @@ class _Directions:
         """The dimension of L."""
         singular = np.linalg.svd(self.on_T.reshape(len(self.on_T), -1), compute_uv=False)
         if not TOL.clear**2 * self.error < 1:
-            raise NumericalError("the feasible directions on T are not accurate enough")
+            raise IllConditioned("the feasible directions on T are not accurate enough")
         return int((singular > self.error**0.5).sum())
 
 
@@ -219,12 +219,12 @@ def _march(space: _Space, dimension: int, piece: Piece, first: float, last: floa
         ):
             step /= 2
             if step < _SHORTEST_STEP:
-                raise NumericalError("the feasible directions on T come too near the semidefinite cone")
+                raise Unclear("the feasible directions on T come too near the semidefinite cone")
         if step >= 1 - done:
             return
         done += step
         here = space.at(piece, first + done * (last - first))
-    raise NumericalError("the feasible directions on T stay too near the semidefinite cone")
+    raise Unclear("the feasible directions on T stay too near the semidefinite cone")
 
 
 class _Certificate:
@@ -248,7 +248,7 @@ class _Certificate:
                 return
             step = (traces @ self._rows).reshape(identity.shape) / (1 + decrement)
             self._R = self._R @ np.linalg.inv(np.linalg.cholesky(identity + step)).T
-        raise NumericalError("no definite matrix is clearly orthogonal to the feasible directions on T")
+        raise Unclear("no definite matrix is clearly orthogonal to the feasible directions on T")
 
     def _scaled(self, on_T: Array) -> Array:
         scaled: Array = self._mixture @ (self._R.T @ on_T @ self._R).reshape(len(on_T), -1)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import IllConditioned, Inconsistent, Unclear
 from ..local.degenerate.freedom import flat
 from ..local.linearization import dual_gram
 from ..numerics.arithmetic import (
@@ -137,7 +137,7 @@ def _check_witness(M: Matrices, ranks: Matrices, accuracy: float) -> None:
     spectra, used, margin = _ranked_spectra(M, ranks)
     defect = max(np.abs(s[0][~mask]).max(initial=0.0) for s, mask in zip(spectra, used, strict=True))
     if not margin > max(accuracy, _WITNESS * defect):
-        raise NumericalError("the optimal face at a singular point is too thin to decide its ranks")
+        raise Unclear("the optimal face at a singular point is too thin to decide its ranks")
 
 
 def _check_optimal(system: System, face: Face, epsilon: float, tolerance: float, accuracy: float) -> None:
@@ -157,7 +157,7 @@ def _check_optimal(system: System, face: Face, epsilon: float, tolerance: float,
         equations.append((X @ s / max(1.0, size(X), size(s)), u[:, :, None] * v[:, None]))
     floor = _WITNESS * max(accuracy, TOL.consistent)
     if not all((np.abs(left) <= max(tolerance, floor) * terms + floor).all() for left, terms in equations):
-        raise NumericalError("no feasible solution bears out the ranks at a singular point")
+        raise Inconsistent("no feasible solution bears out the ranks at a singular point")
 
 
 def _emptied(frame: _Frame) -> _Frame:
@@ -181,7 +181,7 @@ def _frame(system: System, limit: Limit) -> _Frame:
     accuracy = max(limit.accuracy, _UNDERFLOW if is_wide(limit.y) else 2.0**-DOUBLE)
     error = accuracy / margin
     if not 0 < error < _COARSEST:
-        raise NumericalError("the subspaces at a singular point are not accurate enough to decide its ranks")
+        raise IllConditioned("the subspaces at a singular point are not accurate enough to decide its ranks")
     in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
     return _Frame(system, B, in_B, T, in_T, in_T, min(TOL.clear * error, error**0.5 / 10))
 
@@ -277,7 +277,7 @@ def _without(frame: _Frame, cones: list[tuple[int, int]], exposing: list[Array])
             T[p][k][:, columns], turned = matmul(T[p][k][:, columns], like(vectors, T[p])), True
         kept[p][k, columns[exposed]] = False
     if all((a == b).all() for a, b in zip(kept, frame.kept, strict=True)):
-        raise NumericalError("the optimal face at a singular point is too thin to decide its ranks")
+        raise Unclear("the optimal face at a singular point is too thin to decide its ranks")
     return replace(frame, T=T, kept=kept, tolerance=_COARSEST if turned else frame.tolerance)
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..errors import NumericalError
+from ..errors import IllConditioned, Inconsistent, NoConvergence, Unclear
 from ..local.limits import limit_at
 from ..local.linearization import Linearization, kernel_grams
 from ..local.newton import correct, moved, narrowed, polish, residual, residual_size, settle, step_size
@@ -76,7 +76,7 @@ def seed_at(
                         return _in_lowest_precision(system, establish(wide, node))
                     except FAILURES as error:
                         failure = f"no optimal solution with clear ranks was found ({error})"
-    raise NumericalError(failure)
+    raise NoConvergence(failure)
 
 
 def _landmarks(system: System, epsilon: Real, start: Iterate | None) -> Iterator[tuple[Iterate, Iterate]]:
@@ -155,21 +155,21 @@ def establish(system: System, guess: Node) -> Linearization:
     at = settle(system, guess)
     node, structure = at.node, guess.structure
     if not (node.error < TOL.usable and at.margin > TOL.clear * max(node.error, system.noise)):
-        raise NumericalError("an eigenvalue is neither clearly zero nor clearly positive")
+        raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
     if not at.condition * max(roundoff(node.y), system.noise) * TOL.clear**2 < 1:
-        raise NumericalError("the Jacobian is nearly singular")
+        raise IllConditioned("the Jacobian is nearly singular")
     if structure.regular:
         return at
     counts = [int(_count(v < _gram_floor(system) * max(1.0, size(v)))) for v in _gram_spectra(system, node)]
     if counts != [structure.free_y, structure.free_W]:
-        raise NumericalError("the dimension of the optimal set is unclear")
+        raise Unclear("the dimension of the optimal set is unclear")
     for place in (at, neighbour(system, at)):
         _check_consistent(system, place)
     if not structure.strictly_complementary:
         limit = limit_at(at, node, 0.0, max(node.error, system.noise))
         face = optimal_face(system, limit)
         if (face.rank_X != limit.rank_X).any() or (face.rank_S != limit.rank_S).any():
-            raise NumericalError("the solution is not maximally complementary")
+            raise Inconsistent("the solution is not maximally complementary")
     if at.freedom:
         free_S, free_X = at.freedom.dual.inside.shape[1], at.freedom.primal.inside.shape[1]
         at.node = replace(node, structure=replace(structure, free_S=free_S, free_X=free_X))
@@ -202,7 +202,7 @@ def _check_consistent(system: System, at: Linearization) -> None:
         with precision(bits_for(TOL.exact_digits // 2)):
             consistent = exactly(at).error < _EXACT
     if not consistent:
-        raise NumericalError("the problem is nearly degenerate, but not quite")
+        raise Unclear("the problem is nearly degenerate, but not quite")
 
 
 def _in_lowest_precision(system: System, at: Linearization) -> Linearization:

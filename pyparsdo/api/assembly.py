@@ -12,7 +12,7 @@ from flint import fmpq
 
 from ..algorithm.classification import classify, consistent, local_dimension
 from ..algorithm.tiling import Edge, Job, Stretch, Tiling
-from ..errors import NumericalError
+from ..errors import Inconsistent, NumericalError, Unclear
 from ..numerics.arithmetic import FAILURES, Array, log2
 from ..numerics.effort import Interrupted, until
 from ..presolve import Presolved
@@ -70,13 +70,13 @@ class _Part:
 def _kind(reduced: str, ranks: Ranks, left: _Part, right: _Part) -> Literal["transition", "singular"]:
     """The kind of a point with these ranks in the problem as given, from its kind in the reduced one."""
     if ranks.doubt:
-        raise NumericalError(ranks.doubt)
+        raise Unclear(ranks.doubt)
     if any(part.ranks and part.ranks.totals != ranks.totals for part in (left, right)):
         return "transition"
     if not (left.ranks and right.ranks):
-        raise NumericalError("a singular point borders on an unresolved interval")
+        raise Unclear("a singular point borders on an unresolved interval")
     if reduced == "transition" and any(part.stretch and part.stretch.invariant for part in (left, right)):
-        raise NumericalError("the ranks do not change at the end of an invariancy interval")
+        raise Inconsistent("the ranks do not change at the end of an invariancy interval")
     return "singular"
 
 

@@ -10,7 +10,7 @@ from flint import fmpq
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from ..errors import NumericalError
+from ..errors import Overflow
 from ..numerics.arithmetic import Array, double, exact, size
 from ..sdp.data import Data, Entries
 
@@ -77,7 +77,7 @@ class Instance:
         group = np.cumsum(~(self.arrows[self._cone] & (self._local > 1))) - 1
         b = double(self._rhs)
         if size(values, b) == np.inf:
-            raise NumericalError("the data overflow at this ε")
+            raise Overflow("the data overflow at this ε")
         self._rows, columns, self._side = _units(row, group[i], group[j], values, b, int(group[-1]) + 1)
         self._columns = columns[group]
         self._shifts = self._rows[row] + self._columns[i] + self._columns[j]

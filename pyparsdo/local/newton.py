@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import Indefinite, NoConvergence
 from ..numerics.arithmetic import (
     DOUBLE,
     Array,
@@ -107,7 +107,7 @@ def correct(system: System, node: Node) -> Linearization:
         if first > before and count > _GRACE:
             break
         before = first
-    raise NumericalError("Newton's method does not converge")
+    raise NoConvergence("Newton's method does not converge")
 
 
 def polish(system: System, at: Linearization, node: Node) -> Node:
@@ -149,7 +149,7 @@ def settle(system: System, node: Node) -> Linearization:
     """Correct the node and move it to the centre of its optimal face. Raises unless it is optimal."""
     at = correct(system, node)
     if not at.margin > 0:
-        raise NumericalError("the solution has left the cone")
+        raise Indefinite("the solution has left the cone")
     if at.freedom is None or not (at.freedom.dual.inside.size or at.freedom.primal.inside.size):
         return at
     dy, w = at.freedom.to_centre()
@@ -159,7 +159,7 @@ def settle(system: System, node: Node) -> Linearization:
     at = correct(system, moved(at.node, ([Y * 0 for Y in at.node.Y], at.coordinates.scatter(w), dy)))
     at.correction = correction
     if not at.margin > 0:
-        raise NumericalError("the solution has left the cone")
+        raise Indefinite("the solution has left the cone")
     return at
 
 

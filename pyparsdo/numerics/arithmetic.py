@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from ..errors import NumericalError
+from ..errors import Indefinite, Overflow, Singular
 from ..settings import DOUBLE as DOUBLE
 from .effort import spend
 
@@ -206,7 +206,7 @@ def inverse(a: Array) -> Array:
         for index in np.ndindex(a.shape[:-2]):
             result[index] = from_flint(to_flint(a[index]).solve(identity, algorithm="approx"))
     except (np.linalg.LinAlgError, ZeroDivisionError) as error:
-        raise NumericalError("a matrix is singular at the working precision") from error
+        raise Singular("a matrix is singular at the working precision") from error
     return result
 
 
@@ -227,7 +227,7 @@ def solver(a: Array) -> Callable[[Array], Array]:
         return _sparse_solver(a)
     factors, pivots, failed = lapack.dgetrf(a)
     if failed or not np.isfinite(factors.diagonal()).all():
-        raise NumericalError("a matrix is singular at the working precision")
+        raise Singular("a matrix is singular at the working precision")
     return lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0] if rhs.size else rhs
 
 
@@ -236,7 +236,7 @@ def _sparse_solver(a: Array) -> Callable[[Array], Array]:
     try:
         factors = splu(csc_array((a[rows, columns], (rows, columns)), a.shape))
     except RuntimeError as error:
-        raise NumericalError("a matrix is singular at the working precision") from error
+        raise Singular("a matrix is singular at the working precision") from error
     return lambda rhs: factors.solve(rhs) if rhs.size else rhs
 
 
@@ -255,7 +255,7 @@ def spectrum(a: Array) -> tuple[Array, Array]:
     """
     if not is_wide(a):
         if not np.isfinite(a).all():
-            raise NumericalError("a matrix overflowed")
+            raise Overflow("a matrix overflowed")
         values, vectors = np.linalg.eigh(a)
         return values, vectors
     values, vectors = np.empty(a.shape[:-1], dtype=object), np.empty_like(a)
@@ -271,7 +271,7 @@ def eigenvalues(a: Array) -> Array:
     if is_wide(a) and a.size:
         return spectrum(a)[0]
     if not np.isfinite(double(a)).all():
-        raise NumericalError("a matrix overflowed")
+        raise Overflow("a matrix overflowed")
     return np.linalg.eigvalsh(double(a))
 
 
@@ -283,7 +283,7 @@ def _graded_spectrum(a: Array) -> tuple[Array, Array]:
     if len(a) <= 1 or not scale > 0:
         return like(a.diagonal(), a), like(np.eye(len(a)), a)
     if not scale < math.inf:
-        raise NumericalError("a matrix overflowed")
+        raise Overflow("a matrix overflowed")
     rough, basis = np.linalg.eigh(double(a / scale))
     large = np.abs(rough) > _RESOLVED
     values, vectors = like(rough[large] * scale, a), like(basis[:, large], a)
@@ -302,13 +302,13 @@ def whitening(a: Array) -> Array:
         try:
             factor = np.linalg.cholesky(a)
         except np.linalg.LinAlgError as error:
-            raise NumericalError("a matrix is not positive definite") from error
+            raise Indefinite("a matrix is not positive definite") from error
         if a.ndim == 3 and len(a) == 1 and a.size:
             return np.asarray(lapack.dtrtri(factor[0], lower=1)[0].T[None])
         return transpose(inverse(factor))
     values, vectors = spectrum(a)
     if not (values > 0).all():
-        raise NumericalError("a matrix is not positive definite")
+        raise Indefinite("a matrix is not positive definite")
     return like(vectors / np.sqrt(values)[..., None, :], a)
 
 

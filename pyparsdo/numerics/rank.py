@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import Overflow, Unclear
 from .arithmetic import Array, Real, eigenvalues, spectrum
 
 
@@ -20,7 +20,7 @@ def rank(values: Array, zero: Real, clear: Real = None) -> Array:
     """
     counts = np.asarray(np.asarray(values > zero, dtype=bool).sum(-1))
     if clear is not None and (counts != rank(values, clear)).any():
-        raise NumericalError("a singular value is neither clearly zero nor clearly positive")
+        raise Unclear("a singular value is neither clearly zero nor clearly positive")
     return counts
 
 
@@ -49,7 +49,7 @@ def decomposed(
     leave out what the shape of the matrix alone forces.
     """
     if not np.isfinite(matrix).all():
-        raise NumericalError("a matrix overflowed")
+        raise Overflow("a matrix overflowed")
     left, values, right = np.linalg.svd(matrix, full_matrices=full)
     scale = values.max(initial=1.0) if relative else 1.0
     r = int(rank(values, zero * scale, clear and clear * scale))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import NoConvergence, NumericalError, Overflow
 from ..numerics.arithmetic import (
     Array,
     Real,
@@ -124,7 +124,7 @@ def _step(system: System, point: Iterate, b: Array, dual: Matrices) -> tuple[Mat
     fraction = _TO_BOUNDARY + 0.09 * min(1.0, primal_step, dual_step) ** 2
     primal_step, dual_step = min(1.0, fraction * primal_step), min(1.0, fraction * dual_step)
     if max(primal_step, dual_step) < _SHORTEST_STEP:
-        raise NumericalError("the interior-point method stalled")
+        raise NoConvergence("the interior-point method stalled")
     return _moved(X, dX, primal_step), like(point.y + dy * dual_step, b), _moved(S, dS, dual_step)
 
 
@@ -135,6 +135,6 @@ def _moved(X: Matrices, dX: Matrices, step: float) -> Matrices:
 def _longest_step(roots: Matrices, direction: Matrices) -> float:
     relative = [double(congruence(root, d)) for root, d in zip(roots, direction, strict=True)]
     if not all(np.isfinite(a).all() for a in relative):
-        raise NumericalError("the interior-point direction overflowed")
+        raise Overflow("the interior-point direction overflowed")
     lowest = min(float(np.linalg.eigvalsh(a).min()) for a in relative)
     return -1 / lowest if lowest < 0 else np.inf

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import NoConvergence
 from ..numerics.arithmetic import Array
 from ..numerics.effort import seconds_left, spend
 
@@ -36,10 +36,10 @@ def maximize_last(pencils: list[Array]) -> tuple[Array, list[Array]]:
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             problem.solve(solver=cp.CLARABEL, time_limit=max(0.0, seconds_left()), **_TOLERANCES)
     except cp.SolverError as error:
-        raise NumericalError("Clarabel failed on an auxiliary problem") from error
+        raise NoConvergence("Clarabel failed on an auxiliary problem") from error
     spend()
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise NumericalError(f"an auxiliary problem is {problem.status}")
+        raise NoConvergence(f"an auxiliary problem is {problem.status}")
     numbers, matrices = iter(linear.dual_value if len(scalars) else ()), iter(conic)
     multipliers = [
         np.array([[next(numbers)]]) if M.shape[1] == 1 else next(matrices).dual_value for M in pencils

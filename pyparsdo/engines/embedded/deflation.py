@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from flint import arb
 
-from ...errors import NumericalError
+from ...errors import Inconsistent, NoConvergence
 from ...local.limits import full_matrices
 from ...local.linearization import Linearization, Step
 from ...local.newton import chord_step, moved, residual, residual_size, step_size
@@ -102,11 +102,11 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
             accuracy = max(accuracy, unit * max(1.0, size(*node.W, node.y)))
             error = 10 * max(changes[-2:]) + unit * (8 / abs(slope) + abs(node.epsilon))
         elif not error <= goal:
-            raise NumericalError("Newton's method does not converge on the deflated system")
+            raise NoConvergence("Newton's method does not converge on the deflated system")
         else:
             error = goal
         if not abs(exact(node.epsilon) - limit.epsilon) <= 100 * limit.error + exact(error):
-            raise NumericalError("the deflated system leads to another point")
+            raise Inconsistent("the deflated system leads to another point")
         # A large problem's ranks are decided in double precision anyway.
         final = node if work(system, node) <= TOL.small_work else node.at(DOUBLE)
         return replace(

@@ -10,7 +10,7 @@ from math import comb
 import numpy as np
 from flint import arb, fmpq
 
-from ...errors import NumericalError
+from ...errors import IllConditioned, NoConvergence
 from ...local.limits import full_matrices, limit_at
 from ...local.linearization import Linearization, noise_gain
 from ...local.poles import Pole, branch_point, nearest_pole, uniformized
@@ -79,7 +79,7 @@ class Endgame:
         # The centre's Hessian squares the margins, and its solves with the kernel square them again.
         lost = noise_gain(at) ** (2 if at.node.structure.unique else 3)
         if not at.system.noise and roundoff(at.node.y) * lost > arb(10) ** -self.digits:
-            raise NumericalError(ILL_CONDITIONED)
+            raise IllConditioned(ILL_CONDITIONED)
         series = Series(at, scale, _FIRST_ORDER if near else _ORDER)
         thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 1
         return series, self._decide(series, mid(distance / abs(scale)), before, thorough)
@@ -181,7 +181,7 @@ def _plain_step(
     if safe == 1 and h >= mid(t_end):
         return Decision(finish=Track("end", series.node, [series.piece(t_end)]))
     if not safe > 0:
-        raise NumericalError("the step size collapsed")
+        raise NoConvergence("the step size collapsed")
     return Decision(mid(h * (1 if safe == 1 else 0.85 * safe)), sighting=sighting)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from flint import fmpq
 
-from ...errors import NumericalError
+from ...errors import IllConditioned, Inconsistent, NoConvergence, Unclear
 from ...local.linearization import Linearization, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.series import Series
@@ -108,12 +108,12 @@ def _check_rank(series: Series, decision: Decision) -> None:
     )
     predicted = series.evaluate(mid(min(max([decision.t, *ahead]) / 2, series.reach(tolerance))))
     if residual_size(predicted, residual(at.system, predicted)) > TOL.clear * tolerance:
-        raise NumericalError("the rank of X does not stay constant")
+        raise Inconsistent("the rank of X does not stay constant")
 
 
 def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Real]:
     """Correct the prediction at t, or failing that at a fraction of t."""
-    failure: Exception = NumericalError("the step size collapsed")
+    failure: Exception = NoConvergence("the step size collapsed")
     cheap = system.bits == DOUBLE and work(system, series.node) <= TOL.small_work
     usable = TOL.accurate if cheap else TOL.usable
     for _ in range(_HALVINGS):
@@ -126,12 +126,12 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
         try:
             at = settle(system, predicted)
             if system.bits != DOUBLE and system.noise * TOL.clear > min(at.margin, TOL.clear / at.condition):
-                raise NumericalError("the rounding of the data hides the structure")
+                raise Unclear("the rounding of the data hides the structure")
             # Rounding in the series can exceed its tail; then the corrector has much to do.
             faithful = system.bits != DOUBLE or at.correction <= _PREDICTION * usable
             if faithful and at.node.error <= min(usable, at.margin / TOL.clear):
                 return at, t
-            failure = NumericalError(ILL_CONDITIONED)
+            failure = IllConditioned(ILL_CONDITIONED)
             if cheap and at.node.error < TOL.usable:
                 break
         except FAILURES as error:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import NumericalError
+from ...errors import IllConditioned, NoConvergence
 from ...local.limits import limit_at, lost_rank
 from ...local.linearization import Linearization
 from ...local.newton import moved, residual, residual_size
@@ -131,7 +131,7 @@ def _decide(series: Series, t_end: float) -> Decision:
     if pole and (crossing or pole.error < _TRANSVERSAL * pole.t):
         step = min(outlook.reach.safe, pole.t * _BEFORE_OBSTACLE, t_end / _PAST_THE_END)
     if not step * unit > _SHORTEST_STEP:
-        raise NumericalError("the step size collapsed")
+        raise NoConvergence("the step size collapsed")
     return Decision(step, sighting=Sighting(series.node.epsilon + series.scale * pole.t) if pole else None)
 
 
@@ -164,7 +164,7 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end
     degraded = checked_later and settled and node.error > min(10 * TOL.path, series.at.margin * _ROUGH)
     near = short.tail(pole.t) > tolerance and distance < _HAND_OVER[work(system, node) > TOL.small_work]
     if affordable and (near or degraded):
-        raise NumericalError("the solution is not analytic at a singular point ahead")
+        raise IllConditioned("the solution is not analytic at a singular point ahead")
     return None
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import NumericalError
+from ...errors import NoConvergence
 from ...numerics.arithmetic import (
     Array,
     Real,
@@ -113,7 +113,7 @@ class Side:
             )
             H = inverses_at(x)
             solve = definite_solver(matmul(self.metric(self.inside, H), self.inside))
-        raise NumericalError("the centre of the optimal face was not found")
+        raise NoConvergence("the centre of the optimal face was not found")
 
 
 class Freedom:

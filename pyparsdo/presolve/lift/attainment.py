@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ...errors import NumericalError
+from ...errors import Inconsistent, TooLarge
 from ...numerics.arithmetic import Array
 from ..flat import Layout, join
 from .completion import Corners, DualFace, Face
@@ -168,7 +168,7 @@ class _Search:
         """Lᵀ M R in each cone for each flat matrix M, flat again."""
         m = rows.shape[0]
         if m * sum(R.size for R in right) > _MOST_ENTRIES:
-            raise NumericalError("the problem is too large")
+            raise TooLarge("the problem is too large")
         parts = []
         for offset, L, R in zip(self.layout.offsets, left, right, strict=True):
             n, k = R.shape
@@ -183,7 +183,7 @@ class _Search:
         if not self.primal:
             combinations = gauge.split(self._products(rows, self.frames, self._columns(kernel=True)))[2]
             if len(combinations) * self.layout.size > _MOST_ENTRIES:
-                raise NumericalError("the problem is too large")
+                raise TooLarge("the problem is too large")
             rows = combinations @ rows
         basis = gauge.split(self._products(rows, Q, Q))[0]
         return Subspace(Layout([part.shape[1] for part in Q]), basis, not self.primal)
@@ -221,7 +221,7 @@ class _Search:
             Q, at, count = self.frames[cone], self.levels[cone], N.shape[1]
             used = (at != _KERNEL) & (at <= level)
             if count > (at == level).sum():
-                raise NumericalError("the ranks of two steps contradict each other")
+                raise Inconsistent("the ranks of two steps contradict each other")
             rest = Q[:, at == level] @ np.linalg.svd(N[at[used] == level])[0][:, count:]
             columns = [Q[:, at == _KERNEL], Q[:, used] @ N, Q[:, used & (at < level)], rest, Q[:, at > level]]
             self.frames[cone] = np.linalg.qr(np.hstack(columns))[0]
@@ -247,7 +247,7 @@ class _Search:
         if not (
             np.abs(residual).max(initial=0) <= gauge.zero * np.abs(M).max() and layout.exceeds(member, 0)
         ):
-            raise NumericalError("the solution that was found is not feasible")
+            raise Inconsistent("the solution that was found is not feasible")
         return Completion(solution, layout.cones[:-1])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from ...errors import NumericalError
+from ...errors import NoConvergence, TooLarge
 from ...numerics.arithmetic import Array, exact
 from ...sdp.data import Data
 from ...sdp.interior_point import Iterate, central_path
@@ -34,7 +34,7 @@ def definite_or_kernel(space: Subspace, gauge: Gauge) -> Array | list[Array]:
     if certificate[-1] < _CUT:
         member, certificate = _complementary(space, member / max(1.0, np.abs(member).max()), certificate)
     if least_eigenvalue(layout, certificate) < -gauge.zero:
-        raise NumericalError("an auxiliary problem did not converge")
+        raise NoConvergence("an auxiliary problem did not converge")
     spectra = map(np.linalg.eigh, layout.matrices(certificate))
     return [vectors[:, values >= _CUT] for values, vectors in spectra]
 
@@ -73,7 +73,7 @@ def _complementary(space: Subspace, member: Array, certificate: Array) -> tuple[
     """Newton's method on member · certificate = 0; the solve leaves their ranges with half the digits."""
     layout = space.layout
     if layout.size > _LARGEST:
-        raise NumericalError("an auxiliary problem is too large")
+        raise TooLarge("an auxiliary problem is too large")
     i, j = layout.indices
     changes = (np.eye(layout.size) + np.eye(layout.size)[layout.position(j, i)]) / 2
     inside = space.project(changes)

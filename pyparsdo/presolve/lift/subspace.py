@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import NumericalError
+from ...errors import Unclear
 from ...numerics.arithmetic import Array
 from ...numerics.effort import spend
 from ..flat import Layout
@@ -35,7 +35,7 @@ class Gauge:
     def nonzero(self, values: Array) -> Array:
         """Which values are not zero. Raises NumericalError if one is too near the border to tell."""
         if ((values > self.zero) & (values < _CLEAR**2 * self.error / self.weakest)).any():
-            raise NumericalError("a rank is not clear in double precision")
+            raise Unclear("a rank is not clear in double precision")
         return np.asarray(values > self.zero)
 
     def split(self, matrix: Array) -> tuple[Array, Array, Array]:
