@@ -4,15 +4,18 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+Status = Literal["time_limit", "interrupted", "memory", "numerical"]
+
 
 class Interval(BaseModel):
     """An open interval of ε on which the ranks of a maximally complementary solution are constant.
 
     An infinite end is ±inf. `block_ranks_X` and `block_ranks_S` hold one rank for each block of the
-    problem as given. An `unresolved` interval has a `reason`, and None for everything else.
+    problem as given. An `unresolved` interval has a `status` for programs, a `reason` for people, and None
+    for everything else.
 
     `attained_X` and `attained_S` say whether that side has an optimal solution. If it has none, its rank is
-    that of nearly optimal ones. They are None in a result from a file of version 1.
+    that of nearly optimal ones. They and `status` are None in a result from a file of version 1.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -30,6 +33,7 @@ class Interval(BaseModel):
     attained_X: bool | None = None
     attained_S: bool | None = None
     reason: str | None = None
+    status: Status | None = None
 
 
 class Point(BaseModel):
