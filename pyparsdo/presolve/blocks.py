@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.arithmetic import Array, double
+from ..numerics.rational import ONE, Weights, add, combine, dot, largest, renumbered
 from ..sdp.data import Entries
+from ..settings import SLACK
 from .chain import Chain, blocks_of
 from .constraints import drop_dependent
 from .flat import triplets
 from .lift.stages import Splitting
-from .rational import NOISE_MARGIN, ONE, Weights, add, combine, dot, largest, renumbered
 from .span import relations
 
 _SCREEN = 1e-8
@@ -81,7 +82,7 @@ def _proof_of_zero(chain: Chain, key: tuple[int, int]) -> Weights:
     weights, rest = chain.span.remainder({key: ONE}, data.noise)
     for side in (data.b, data.b_bar):
         if value := dot(weights, side):
-            error = NOISE_MARGIN * data.noise * chain.span.bulk(weights) * float(largest(side))
+            error = SLACK * data.noise * chain.span.bulk(weights) * float(largest(side))
             if abs(float(value)) >= error:
                 return {}
     return {} if rest else weights

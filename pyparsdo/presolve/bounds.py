@@ -7,9 +7,9 @@ from flint import fmpq
 from ..numerics.arithmetic import DOUBLE, exact, precision, roundoff, size
 from ..sdp.interior_point import Iterate, central_path
 from ..sdp.system import System, inner
+from ..settings import SLACK
 from .chain import Chain
 from .facial.alternative import affordable
-from .rational import NOISE_MARGIN
 
 _WIDE = 192
 """The bits of a solve in multiple precision."""
@@ -70,4 +70,4 @@ def _bounds(system: System, point: Iterate) -> tuple[fmpq, fmpq, fmpq] | None:
     mass = 1 + abs(point.y).sum() + sum(abs(x).sum() for x in point.X)
     error = exact(_SAFETY * mass * (point.infeasibility + roundoff(point.y) * largest))
     lower, upper = sorted([exact(inner([system.b], [point.y])), exact(inner(system.C, point.X))])
-    return lower - error, upper + error, exact(NOISE_MARGIN * system.noise * float(mass * largest))
+    return lower - error, upper + error, exact(SLACK * system.noise * float(mass * largest))

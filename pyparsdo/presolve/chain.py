@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from flint import fmpq
 
+from ..numerics.rational import ONE, ZERO, Key, Weights, add, combine, dot, largest, pruned
 from ..sdp.data import Data
-from .flat import Layout, Rounded
+from ..settings import SLACK
+from .flat import Layout, Rounded, Sparse
 from .lift.stages import Recombination, Stage
-from .rational import NOISE_MARGIN, ONE, ZERO, Key, Weights, add, combine, dot, largest, pruned, sparse
 from .span import Span
 
 
@@ -66,7 +67,9 @@ class Chain:
             combinations = [{k: ONE} for k in range(m)]
         else:
             data = recombined(data, combinations)
-        self.push(replace(data, C=C, C_bar=C_bar), Recombination(sparse(combinations, m), sparse(shifts, m)))
+        self.push(
+            replace(data, C=C, C_bar=C_bar), Recombination(Sparse.of(combinations, m), Sparse.of(shifts, m))
+        )
 
 
 def recombined(data: Data, combinations: Sequence[Weights]) -> Data:
@@ -86,7 +89,7 @@ def _sum(weights: Weights, items: Sequence[dict[Key, fmpq]], noise: float) -> di
     if not noise or len(weights) < 2:
         return total
     terms = sum(float(abs(weight) * largest(items[k].values())) for k, weight in weights.items())
-    return pruned(total, NOISE_MARGIN * noise * terms)
+    return pruned(total, SLACK * noise * terms)
 
 
 def blocks_of(cones: Sequence[int]) -> tuple[int, ...]:

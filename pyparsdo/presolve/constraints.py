@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.arithmetic import Array, double
+from ..numerics.rational import ONE, Weights, dot, largest, times, unit
+from ..settings import SLACK
 from .chain import Chain, recombined
-from .rational import NOISE_MARGIN, ONE, Weights, dot, largest, times, unit
 from .refusals import infeasible, single_point
 from .scaling import equilibrate, unevenness, variable_scales
 from .span import Relations, relations
@@ -65,7 +66,7 @@ def drop_dependent(chain: Chain, found: Relations, given: bool = False) -> None:
         # The error of a relation acts on X, which is at least as large as the solution of least norm.
         for k, side in enumerate((data.b, data.b_bar)):
             least = found.span.least_norm(double([dot(weights, side) for weights in found.independent]))
-            errors[k] = NOISE_MARGIN * data.noise * max(float(np.linalg.norm(least)), float(largest(side)))
+            errors[k] = SLACK * data.noise * max(float(np.linalg.norm(least)), float(largest(side)))
     for weights in found.vanishing.values():
         bulk = chain.span.bulk(weights)
         constant, slope = dot(weights, data.b), dot(weights, data.b_bar)

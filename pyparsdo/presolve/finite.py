@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from flint import fmpq
 
 from ..numerics.arithmetic import exact
+from ..numerics.rational import ONE, ZERO, add, largest, times
 from ..sdp.data import Data
+from ..settings import SLACK
 from .bounds import value_bounds
 from .chain import Chain
 from .constraints import balance
@@ -13,7 +15,6 @@ from .facial.alternative import alternative
 from .facial.interior import evident_interior, evidently_bounded, homogenized, pivot_row, with_free_parameter
 from .facial.restriction import examine
 from .pipeline import reduce
-from .rational import NOISE_MARGIN, ONE, ZERO, add, largest, times
 from .refusals import DualInfeasible, PrimalInfeasible, infeasible, single_point
 
 _RELIABLE = fmpq(1, 10**4)
@@ -97,7 +98,7 @@ def _end_of_set(data: Data, sign: int, asked: fmpq | None) -> End | None:
             return None
     except (PrimalInfeasible, DualInfeasible):
         return None
-    blur = exact(NOISE_MARGIN * data.noise) * (abs(origin) + abs(chain.offset))
+    blur = exact(SLACK * data.noise) * (abs(origin) + abs(chain.offset))
     end = None
     for lower, upper in value_bounds(chain) if chain.data.C else [(chain.offset, chain.offset)]:
         position, error = origin + factor * (lower + upper) / 2, (upper - lower) / 2 + blur

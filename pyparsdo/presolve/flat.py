@@ -1,9 +1,10 @@
 """Block-diagonal matrices in doubles as flat vectors: the cones one after another, each row by row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,13 @@ class Sparse:
     values: Array
     height: int
     width: int
+
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[int, Any]], width: int) -> "Sparse":
+        """The matrix with these rows, in doubles."""
+        which = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+        columns = np.array([k for row in rows for k in row], dtype=np.int64)
+        return cls(which, columns, double([x for row in rows for x in row.values()]), len(rows), width)
 
     @cached_property
     def _dense(self) -> Array | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..numerics.arithmetic import Array
+from ..numerics.rational import ONE, ZERO
 from ..sdp.data import Data
 from .blocks import split_blocks
 from .chain import Chain
@@ -11,7 +12,6 @@ from .facial.certificates import Exposed
 from .facial.restriction import Verdict, examine, restrict
 from .lift.lifting import Lift
 from .lift.stages import Placeholder
-from .rational import ONE, ZERO
 from .scaling import equilibrate
 
 _NOTABLE_NOISE = 1e-10

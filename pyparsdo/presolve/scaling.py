@@ -7,11 +7,11 @@ from flint import fmpq
 
 from ..numerics.arithmetic import Array, double
 from ..numerics.effort import spend
+from ..numerics.rational import largest, times, unit
 from ..sdp.data import Data, Entries
 from .chain import Chain
 from .flat import triplets
 from .lift.stages import Scaling
-from .rational import largest, times, unit
 
 _HARMLESS = 4.0
 """Sizes that differ by up to this many bits are not worth a change of variables."""

@@ -10,9 +10,10 @@ from flint import fmpq, fmpq_mat
 from scipy.linalg import lapack
 
 from ..numerics.arithmetic import Array, exact
+from ..numerics.rational import ONE, ZERO, Weights, add, combine, largest, simplest, times, unit
 from ..sdp.data import Entries
+from ..settings import SLACK
 from .flat import Layout, Sparse
-from .rational import NOISE_MARGIN, ONE, ZERO, Weights, add, combine, largest, simplest, times, unit
 
 NEARLY_DEPENDENT = 2.0**-10
 """A matrix is nearly in a span if its distance from it is below this fraction of its norm."""
@@ -100,7 +101,7 @@ class Span:
             scale = unit(largest(rest.values()))
             flat = self.layout.flatten(times(scale, rest))
             length = float(np.linalg.norm(flat))
-            if noise and length <= NOISE_MARGIN * noise * (norm + self.bulk(weights)) * float(scale):
+            if noise and length <= SLACK * noise * (norm + self.bulk(weights)) * float(scale):
                 return weights, {}
             y = self.solve(self.A.apply(flat))
             if np.linalg.norm(self.A.adjoint(y)) <= length / 8:
@@ -174,7 +175,7 @@ def relations(span: Span, noise: float) -> Relations:
         scale: fmpq = unit(largest(rest.values()))
         if rest and noise:
             length = float(np.linalg.norm(span.layout.flatten(rest)))
-            if length <= NOISE_MARGIN * noise * given.bulk(combination):
+            if length <= SLACK * noise * given.bulk(combination):
                 rest = {}
             else:
                 magnification = max(magnification, given.bulk(combination) / length)

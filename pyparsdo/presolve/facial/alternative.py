@@ -11,11 +11,12 @@ import numpy as np
 
 from ...errors import NumericalError
 from ...numerics.arithmetic import DOUBLE, Array, Real, precision, roundoff, whitening
+from ...numerics.rational import ONE, ZERO
 from ...sdp.data import Data
 from ...sdp.interior_point import Iterate, central_path
 from ...sdp.system import Matrices, System
+from ...settings import SLACK
 from ..chain import zeros
-from ..rational import NOISE_MARGIN, ONE, ZERO
 
 WIDE = 512
 """The bits of a solve in multiple precision. It resolves half of them, and a face to a quarter."""
@@ -74,7 +75,7 @@ def alternative(data: Data, bits: int = DOUBLE) -> Alternative:
         y[-1] -= 1
         best = start = Iterate(identity, y, system.slack(y, 0), 1.0, 0.0)
         floor, waited = roundoff(y) * (n + 1), 0
-        blur = NOISE_MARGIN * data.noise * (n + 1)
+        blur = SLACK * data.noise * (n + 1)
         for point in central_path(system, 0, start):
             # The scalars share the first panel, and λ is the last of them.
             inner = [a.copy() for a in point.X]

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.linalg
 
 from ...numerics.arithmetic import Array, Real, double, exact, is_wide, precision, solver
+from ...numerics.rational import Weights, combine, congruent, largest, simplest, times, unit
 from ...sdp.data import Data, Entries
+from ...settings import ROUNDOFF, SLACK
 from ..flat import Layout
-from ..rational import NOISE_MARGIN, ROUNDOFF, Weights, combine, congruent, largest, simplest, times, unit
 from ..span import Span, relations
 from .alternative import WIDE, Alternative
 from .polish import polish
@@ -172,7 +173,7 @@ def _verified(
         certificate = guess - found.span.project(guess)
     padded = certificate.copy()
     padded[layout.diagonal[kept]] = 1
-    margin = _DEFINITE + NOISE_MARGIN * max(noise * found.magnification, ROUNDOFF) * layout.n
+    margin = _DEFINITE + SLACK * max(noise * found.magnification, ROUNDOFF) * layout.n
     return Exposed(kept, shear, certificate, noise) if layout.exceeds(padded, margin) else None
 
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...numerics.arithmetic import Array, double
+from ...numerics.rational import ONE, Weights, largest, times, unit
 from ...sdp.data import Data
+from ...settings import SLACK
 from ..chain import Chain, recombined, zeros
 from ..constraints import drop_dependent, shrink_objective
-from ..rational import NOISE_MARGIN, ONE, Weights, largest, times, unit
 from ..scaling import equilibrate
 from ..span import Span, relations
 
@@ -31,7 +32,7 @@ def _reaches_interior(
     `source` is the size of the terms that `point` was computed from.
     """
     layout, size = span.layout, float(np.abs(point).max()) or 1.0
-    margin = _MARGIN + NOISE_MARGIN * noise * layout.n
+    margin = _MARGIN + SLACK * noise * layout.n
     direction = along(layout.identity())
     for t in _MULTIPLES:
         if layout.exceeds(point + direction * (t * size), margin * (source + size * (1 + t))):
@@ -54,7 +55,7 @@ def evident_primal_interior(span: Span, b: Array, noise: float) -> bool:
 def evident_dual_interior(span: Span, C: Array, noise: float) -> bool:
     """Whether a few projections find a definite matrix C - Σ y_i A_i."""
     size = float(np.abs(C).max())
-    if span.layout.exceeds(C, size * (_MARGIN + NOISE_MARGIN * noise * span.layout.n)):
+    if span.layout.exceeds(C, size * (_MARGIN + SLACK * noise * span.layout.n)):
         return True
     return _reaches_interior(span, C - span.project(C), span.project, noise, size)
 
@@ -62,7 +63,7 @@ def evident_dual_interior(span: Span, C: Array, noise: float) -> bool:
 def evidently_bounded(span: Span, noise: float) -> bool:
     """Whether the projection of the identity on the span is definite: then every C has a dual interior."""
     layout = span.layout
-    return layout.exceeds(span.project(layout.identity()), _MARGIN + NOISE_MARGIN * noise * layout.n)
+    return layout.exceeds(span.project(layout.identity()), _MARGIN + SLACK * noise * layout.n)
 
 
 def evident_interior(data: Data, span: Span, primal: bool) -> bool:

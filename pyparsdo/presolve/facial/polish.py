@@ -6,8 +6,8 @@ import numpy as np
 
 from ...numerics.arithmetic import Array, symmetric
 from ...numerics.effort import spend
+from ...settings import ROUNDOFF, SLACK
 from ..flat import Layout, Sparse
-from ..rational import NOISE_MARGIN, ROUNDOFF
 
 _LARGEST = 1400
 """The most unknowns for which the dense iteration is attempted."""
@@ -70,7 +70,7 @@ def _newton(layout: Layout, A: Sparse, P: Array, Q: Array, accuracy: float) -> t
     in_span = np.arange(len(upper)) < A.height
     x = np.where(in_span, basis @ Q / np.linalg.norm(Q), basis @ P / np.linalg.norm(P))
     # This is the angle by which errors in A can turn its span.
-    tolerance = NOISE_MARGIN * accuracy * float(np.linalg.norm(singular) / singular[-1])
+    tolerance = SLACK * accuracy * float(np.linalg.norm(singular) / singular[-1])
     converged = False
     for _ in range(_STEPS):
         spend()

@@ -7,13 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from ...numerics.arithmetic import DOUBLE
-from ...sdp.data import Data, Entries
-from ..chain import Chain, blocks_of
-from ..constraints import drop_dependent
-from ..lift.completion import DualFace, PrimalFace
-from ..lift.stages import Shearing
-from ..rational import (
-    NOISE_MARGIN,
+from ...numerics.rational import (
     ONE,
     ZERO,
     Key,
@@ -24,10 +18,16 @@ from ..rational import (
     largest,
     pruned,
     renumbered,
-    sparse,
     times,
     unit,
 )
+from ...sdp.data import Data, Entries
+from ...settings import SLACK
+from ..chain import Chain, blocks_of
+from ..constraints import drop_dependent
+from ..flat import Sparse
+from ..lift.completion import DualFace, PrimalFace
+from ..lift.stages import Shearing
 from ..refusals import infeasible, single_point
 from ..span import Relations, Span, relations
 from .alternative import WIDE, affordable, alternative
@@ -63,12 +63,12 @@ def restrict(chain: Chain, face: Exposed, primal: bool) -> None:
     data, shear = chain.data, face.shear
 
     def moved(entries: Entries) -> Entries:
-        tolerance = NOISE_MARGIN * face.noise * float(largest(entries.values())) if face.noise else 0.0
+        tolerance = SLACK * face.noise * float(largest(entries.values())) if face.noise else 0.0
         return pruned(congruent(entries, shear), tolerance)
 
     A = tuple(map(moved, data.A))
     stage = Shearing(
-        chain.layout.cones, sparse([shear.get(k, {}) for k in range(len(face.kept))], len(face.kept))
+        chain.layout.cones, Sparse.of([shear.get(k, {}) for k in range(len(face.kept))], len(face.kept))
     )
     sheared = replace(data, A=A, C=moved(data.C), C_bar=moved(data.C_bar), noise=max(face.noise, data.noise))
     chain.push(sheared, stage if shear else None)
@@ -89,7 +89,7 @@ def _restrict_primal(chain: Chain, face: Exposed) -> None:
     span, problem = chain.span, chain.rounded()
     chain.push(_on_face(chain, face))
     found = relations(chain.span, chain.data.noise)
-    free = sparse(list(found.vanishing.values()), len(span.rows))
+    free = Sparse.of(list(found.vanishing.values()), len(span.rows))
     # The certificate is a combination of the relations, which keeps its kept block zero to rounding.
     outside = np.flatnonzero(np.bincount(span.A.columns, minlength=span.A.width))
     directions = free.submatrix(np.arange(free.width))
@@ -115,13 +115,13 @@ def _restrict_dual(chain: Chain, face: Exposed) -> None:
         key = max(slope, key=lambda key: abs(slope[key]))
         epsilon = -constant.get(key, ZERO) / slope[key]
         size = float(largest(data.C.values()) + abs(epsilon) * largest(data.C_bar.values()))
-        if not pruned(add(constant, epsilon, slope), NOISE_MARGIN * noise * size * chain.layout.n):
+        if not pruned(add(constant, epsilon, slope), SLACK * noise * size * chain.layout.n):
             raise single_point(False, epsilon)
     if constant or slope:
         raise infeasible(False)
     i, j = chain.layout.indices
     certificate = face.certificate[~face.kept[i] & ~face.kept[j]]
-    eliminated = sparse(found.independent, len(data.A))
+    eliminated = Sparse.of(found.independent, len(data.A))
     chain.push(_on_face(chain, face), DualFace(problem, face.kept.astype(np.int64), eliminated, certificate))
     combinations = list(found.vanishing.values())
     chain.recombine(combinations, (shift, shift_bar))
@@ -143,7 +143,7 @@ def _account_for_shrinking(chain: Chain, before: Data) -> None:
 
     def cleaned(entries: dict[Key, fmpq], size: fmpq) -> dict[Key, fmpq]:
         nonlocal growth
-        entries = pruned(entries, NOISE_MARGIN * data.noise * float(size))
+        entries = pruned(entries, SLACK * data.noise * float(size))
         if entries:
             growth = max(growth, float(size / largest(entries.values())))
         return entries

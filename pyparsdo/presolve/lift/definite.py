@@ -5,12 +5,13 @@ import scipy.linalg
 
 from ...errors import NoConvergence, TooLarge
 from ...numerics.arithmetic import Array, exact
+from ...numerics.rational import ONE
 from ...sdp.data import Data
 from ...sdp.interior_point import Iterate, central_path
 from ...sdp.system import System
+from ...settings import ROUNDOFF
 from ..chain import blocks_of, zeros
 from ..flat import join
-from ..rational import ONE, ROUNDOFF
 from .subspace import Gauge, Subspace, least_eigenvalue
 
 _LARGEST = 2000

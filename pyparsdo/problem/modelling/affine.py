@@ -8,18 +8,6 @@ Row = dict[int, fmpq]
 ONE = -2
 EPSILON = -1
 
-CANCELLATION = fmpq(1, 2**42)
-"""With rounded data, a sum this small relative to its largest term is zero."""
-
-
-def combine(*terms: tuple[int | fmpq, Row]) -> Row:
-    """The sum of factor × row over the terms."""
-    total: Row = {}
-    for factor, row in terms:
-        for key, value in row.items():
-            total[key] = total.get(key, 0) + factor * value
-    return {key: value for key, value in total.items() if value}
-
 
 def is_constant(row: Row) -> bool:
     """Whether no unknown appears; ε may."""

@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...errors import InputError
+from ...numerics.rational import add, times
+from ...settings.presolve import CANCELLATION
 from ..readers.matrices import check_size
 from ..readers.numbers import NumberReader
-from .affine import CANCELLATION, EPSILON, ONE, Row, combine
+from .affine import EPSILON, ONE, Row
 from .model import Model, Named
 from .recovery import Cone
 
@@ -200,7 +202,7 @@ def _add_semidefinite(conic: Conic, rows: list[Row], shape: tuple[int, ...], nam
         for i in range(n):
             for j in range(i, n):
                 upper, lower = rows[place[i][j]], rows[place[j][i]]
-                entries[i, j] = upper if upper == lower else combine((_HALF, upper), (_HALF, lower))
+                entries[i, j] = upper if upper == lower else add(times(_HALF, upper), _HALF, lower)
         if named is not None:
             name, key = (named.name, named.id) if len(batch) == 1 else (f"{named.name}[{k}]", None)
             conic.cones.append(Cone(name, key, len(conic.blocks), n // named.copy.args[0].shape[-1]))
@@ -210,7 +212,7 @@ def _add_semidefinite(conic: Conic, rows: list[Row], shape: tuple[int, ...], nam
 def _add_second_order(conic: Conic, t: Row, x: list[Row]) -> None:
     """‖x‖ ≤ t as the smallest block whose rank changes only where the cone's own face does."""
     x = [row for row in x if row] or [{}]
-    corner, diagonal = combine((1, t), (-1, x[0])), combine((1, t), (1, x[0]))
+    corner, diagonal = add(t, -1, x[0]), add(t, 1, x[0])
     if len(x) == 1:
         conic.inequalities += [corner, diagonal]
         return

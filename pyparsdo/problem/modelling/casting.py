@@ -10,12 +10,12 @@ import numpy as np
 from flint import fmpq
 
 from ...errors import InputError
+from ...numerics.elimination import Elimination
 from ...sdp.data import Data, Entries
 from ..readers.matrices import check_size
 from ..readers.numbers import to_float
 from .affine import EPSILON, ONE, Row, is_constant
 from .canonical import Block, Conic
-from .elimination import Elimination
 from .model import Model
 from .recovery import Array, Recovery, Variable
 

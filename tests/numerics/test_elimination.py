@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from flint import fmpq
 
+from pyparsdo.numerics.elimination import Elimination
 from pyparsdo.problem.modelling.affine import ONE
-from pyparsdo.problem.modelling.elimination import Elimination
 from pyparsdo.problem.readers.numbers import NumberReader, to_float
 
 

@@ -1,23 +1,19 @@
 """Exact arithmetic on sparse matrices and vectors held as dictionaries."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import numpy as np
 from flint import fmpq
 
-from ..numerics.effort import spend
-from ..sdp.data import Entries
-from .flat import Sparse
+from .effort import spend
 
 Key = TypeVar("Key")
 Weights = dict[int, fmpq]
 """The nonzero entries of a vector, such as the coefficients of a combination of constraints."""
+Entries = dict[tuple[int, int], fmpq]
+"""Those of the upper triangle of a symmetric matrix."""
 
 ZERO, ONE = fmpq(0), fmpq(1)
-ROUNDOFF = 2.0**-53
-NOISE_MARGIN = 8.0
-"""A quantity counts as zero if it is below this multiple of the error that the data's noise gives it."""
 
 
 def combine(weights: Weights, items: Sequence[dict[Key, fmpq]]) -> dict[Key, fmpq]:
@@ -33,9 +29,9 @@ def combine(weights: Weights, items: Sequence[dict[Key, fmpq]]) -> dict[Key, fmp
     return {key: value for key, value in total.items() if value}
 
 
-def add(a: dict[Key, fmpq], factor: fmpq, b: dict[Key, fmpq]) -> dict[Key, fmpq]:
+def add(a: dict[Key, fmpq], factor: fmpq | int, b: dict[Key, fmpq]) -> dict[Key, fmpq]:
     """a + factor · b."""
-    return combine({0: ONE, 1: factor}, [a, b]) if factor and b else a
+    return combine({0: ONE, 1: fmpq(factor)}, [a, b]) if factor and b else a
 
 
 def times(factor: fmpq, a: dict[Key, fmpq]) -> dict[Key, fmpq]:
@@ -105,14 +101,3 @@ def renumbered(entries: Entries, place: Sequence[int]) -> Entries:
 def pruned(a: dict[Key, fmpq], tolerance: float) -> dict[Key, fmpq]:
     """`a` without the entries of magnitude up to `tolerance`."""
     return {key: value for key, value in a.items() if abs(float(value)) > tolerance} if tolerance else a
-
-
-def sparse(rows: Sequence[Mapping[int, Any]], width: int) -> Sparse:
-    """The matrix with these rows, in doubles."""
-    return Sparse(
-        np.repeat(np.arange(len(rows)), [len(row) for row in rows]),
-        np.array([k for row in rows for k in row], dtype=np.int64),
-        np.array([float(value) for row in rows for value in row.values()]),
-        len(rows),
-        width,
-    )
