@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..engines.embedded import EmbeddedEngine
-from ..engines.protocol import Engine
 from ..local.linearization import Linearization
 from ..numerics.arithmetic import FAILURES, exact
 from ..numerics.effort import Interrupted, allowing
-from ..sdp.node import Node
 from ..sdp.system import System
 from ..sdp.track import Limit, Piece, Track, cluster_radius
 from .charts import digits_in_chart
@@ -39,21 +36,17 @@ def extend(
     origin = exact(start.node.epsilon)
     direction = 1 if edge.position > origin else -1
     end = edge.position + direction * max(4 * edge.error, _OVERSHOOT * abs(edge.position - origin))
-    if isinstance(start, Track):
-        engine, track = _engine_for(job, start.node), start
-    else:
-        engine, track = _first_track(job, tiling, stretch, start, end)
+    track = start if isinstance(start, Track) else _first_track(job, tiling, stretch, start, end)
     pieces: list[Piece] = []
     for _ in range(_DETOURS):
         if track.outcome in ("event", "stalled", "deferred") and not _beyond(
             track.limit, edge, direction, _SURELY_BEYOND
         ):
-            track = _sharpened(job, tiling, engine, track, edge, end, direction)
+            track = _sharpened(job, tiling, track, edge, end, direction)
         pieces += track.pieces
         if track.outcome != "passed":
             break
-        engine = _engine_for(job, track.node)
-        track = engine.track(tiling.system, track.node, end)
+        track = job.engine.track(tiling.system, track.node, end)
     stretch.pieces += pieces
     limit = track.limit
     if track.outcome == "end" or _beyond(limit, edge, direction, 2):
@@ -82,34 +75,16 @@ def _beyond(limit: Limit | None, edge: Edge, direction: int, errors: int) -> boo
     )
 
 
-def _first_track(
-    job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, end: fmpq
-) -> tuple[Engine, Track]:
+def _first_track(job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, end: fmpq) -> Track:
     if stretch.invariant and solvable(seed):
         with suppress(*FAILURES):
-            return job.engine, invariancy_end(seed, end)
-    engine = _engine_for(job, seed.node)
-    if isinstance(engine, EmbeddedEngine):
-        return engine, engine.track(tiling.system, seed, end)
-    return engine, engine.track(tiling.system, seed.node, end)
+            return invariancy_end(seed, end)
+    return job.engine.track(tiling.system, seed, end)
 
 
-def _engine_for(job: Job, node: Node) -> Engine:
-    if job.engine.accepts(node):
-        return job.engine
-    return _embedded(job, "the Jacobian is singular throughout a stretch, or too ill-conditioned for doubles")
-
-
-def _embedded(job: Job, why: str) -> Engine:
-    job.note(f"The embedded engine took over from the {job.engine.name} engine where {why}.")
-    return EmbeddedEngine()
-
-
-def _sharpened(
-    job: Job, tiling: Tiling, engine: Engine, track: Track, edge: Edge, end: fmpq, direction: int
-) -> Track:
+def _sharpened(job: Job, tiling: Tiling, track: Track, edge: Edge, end: fmpq, direction: int) -> Track:
     """The track with its event sharpened, or its stall overcome."""
-    system, limit = tiling.system, track.limit
+    engine, system, limit = job.engine, tiling.system, track.limit
     digits = digits_in_chart(tiling.chart, limit.epsilon if limit else exact(track.node.epsilon), job.digits)
     known = limit is not None and abs(limit.epsilon - edge.position) <= 10 * (limit.error + edge.error)
     if limit and (other := _same_branch(tiling.system, track, limit, edge, direction)):
@@ -121,12 +96,6 @@ def _sharpened(
                 result = engine.sharpen(system, track, end, digits)
     except Interrupted as error:
         result = Track("interrupted", track.node, reason=str(error))
-    if result.outcome == "stalled" and not isinstance(engine, EmbeddedEngine):
-        engine = _embedded(job, f"it could not go on: {result.reason}")
-        again = engine.track(system, track.node, end)
-        if again.outcome in ("event", "stalled"):
-            again = _sharpened(job, tiling, engine, again, edge, end, direction)
-        result = again
     if not result.pieces and result.outcome in ("event", "interrupted"):
         return replace(
             result, pieces=track.pieces if result.outcome == "event" else _up_to_node(track, direction)

@@ -49,7 +49,7 @@ def partition(
     _check(problem, digits, time_limit)
     check_memory(problem.data)
     lo, hi = parse_domain(problem.domain if domain is None else domain)
-    chosen = choose_engine(engine)
+    chosen = choose_engine(engine, lambda text: job.note(text))
     bar = terminal_progress() if progress is None else nullcontext(progress)
     with exclusively(problem.data.extent), bar as report:
         start, seconds = time.monotonic(), math.inf if time_limit is None else float(time_limit)

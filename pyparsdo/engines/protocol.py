@@ -9,6 +9,7 @@ from typing import Protocol
 
 from flint import fmpq
 
+from ..local.linearization import Linearization
 from ..numerics.arithmetic import Array
 from ..sdp.node import Node
 from ..sdp.system import Matrices, System
@@ -32,13 +33,11 @@ class Engine(Protocol):
 
     name: str
 
-    def accepts(self, node: Node) -> bool:
-        """Whether `track` can start from this node."""
-
-    def track(self, system: System, start: Node, end: fmpq) -> Track:
+    def track(self, system: System, start: Node | Linearization, end: fmpq) -> Track:
         """Follow `start` in double precision towards `end`, up to the first singular point.
 
-        A singular point at `end` itself, or within its own error of it, is an event.
+        A singular point at `end` itself, or within its own error of it, is an event. A start that is
+        already factored need not be factored again.
         """
 
     def sharpen(self, system: System, track: Track, end: fmpq, digits: int) -> Track:

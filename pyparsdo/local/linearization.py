@@ -152,6 +152,11 @@ class Linearization:
         return max(1.0, size(dy, *dY, *dW))
 
 
+def node_of(start: Node | Linearization) -> Node:
+    """The node, whether it is factored or not."""
+    return start if isinstance(start, Node) else start.node
+
+
 def noise_gain(at: Linearization) -> Real:
     """By how much an error of the data is magnified in the solution, or in the centre if it is not unique."""
     return at.condition if at.node.structure.unique else max(at.condition, 1 / at.margin)

@@ -84,7 +84,6 @@ def assert_root_two(track):
 
 def test_a_stretch_without_singular_points_is_tracked_to_its_end(engine):
     known = problems.elliptope()
-    assert engine.accepts(known.node(-0.25, [2]))
     track = engine.track(known.system, known.node(-0.25, [2]), THIRD)
     assert (track.outcome, track.limit) == ("end", None)
     assert_pieces(known, track, -0.25, THIRD)

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
-from ...numerics.arithmetic import DOUBLE, FAILURES, exact, log2, precision
+from ...numerics.arithmetic import FAILURES, exact, log2, precision
 from ...numerics.effort import allowing
 from ...sdp.node import Node, work
 from ...sdp.system import System
@@ -38,24 +38,22 @@ class EmbeddedEngine:
     def __init__(self) -> None:
         self._search = Search()
 
-    def accepts(self, node: Node) -> bool:
-        return True
-
     def track(self, system: System, start: Node | Linearization, end: fmpq) -> Track:
-        """See `Engine.track`. A start that is already factored is not factored again."""
-        node = start if isinstance(start, Node) else start.node
-        if node.bits != DOUBLE:
-            return Track("stalled", node, reason="the solution is too ill-conditioned for double precision")
         return follow(system, start, end, self._search, TOL.max_steps)
 
     def sharpen(self, system: System, track: Track, end: fmpq, digits: int) -> Track:
-        if track.evidence != "rough":
-            return _sharpened(system, track, end, digits)
-        first = follow(system, track.node, end, Search(linear=track.node.structure.unique), TOL.max_steps)
+        if track.evidence == "rough":
+            return self.retrace(system, track.node, end, digits, linear=track.node.structure.unique)
+        return _sharpened(system, track, end, digits)
+
+    def retrace(self, system: System, node: Node, end: fmpq, digits: int, *, linear: bool = False) -> Track:
+        """Track from the node and sharpen what is found, for a track that this engine did not make."""
+        first = follow(system, node, end, Search(linear=linear), TOL.max_steps)
         if first.outcome not in ("event", "stalled"):
             return first
         second = _sharpened(system, first, end, digits)
-        kept = first.pieces[:-1] if second.pieces and first.outcome == "event" else first.pieces
+        stands = first.outcome == "stalled" or (second.outcome == "event" and not second.pieces)
+        kept = first.pieces if stands else first.pieces[:-1]
         return replace(second, pieces=[*kept, *second.pieces])
 
     def component(self, system: System, limit: Limit) -> Component:

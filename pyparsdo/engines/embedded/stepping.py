@@ -7,7 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from ...errors import IllConditioned, Inconsistent, NoConvergence, Unclear
-from ...local.linearization import Linearization, noise_gain
+from ...local.linearization import Linearization, node_of, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.series import Series
 from ...numerics.arithmetic import DOUBLE, FAILURES, Array, Real, log2, mid, number, size
@@ -64,7 +64,10 @@ Policy = Callable[[Linearization, Real, Real, Progress], tuple[Series, Decision]
 
 def follow(system: System, start: Node | Linearization, end: fmpq, policy: Policy, steps: int) -> Track:
     """Step from `start` towards `end` until the policy finishes, or no step can be made."""
-    progress = Progress(start if isinstance(start, Node) else start.node)
+    progress = Progress(node_of(start))
+    if progress.node.bits > system.bits == DOUBLE:
+        reason = "the solution is too ill-conditioned for double precision"
+        return Track("stalled", progress.node, reason=reason)
     target = number(end, system.bits)
     try:
         at = settle(system, start) if isinstance(start, Node) else start

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from ...local.linearization import Linearization, node_of
 from ...numerics.arithmetic import DOUBLE, precision
 from ...sdp.node import Node
 from ...sdp.system import System
@@ -33,7 +34,8 @@ class JuliaEngine:
         """Any regular node. One in multiple precision is rounded, and Julia refines it again or stalls."""
         return node.structure.regular
 
-    def track(self, system: System, start: Node, end: fmpq) -> Track:
+    def track(self, system: System, start: Node | Linearization, end: fmpq) -> Track:
+        start = node_of(start)
         if not self.accepts(start):
             return Track("stalled", start, reason="the Jacobian is singular at the start")
         return self._follow("track", system, start, str(end))
