@@ -126,7 +126,7 @@ def raising(error):
 
 def test_ctrl_c_inside_a_partition_ends_the_batch(monkeypatch):
     def after_the_first(fraction):
-        monkeypatch.setattr(partitioning, "sweep", raising(KeyboardInterrupt()))
+        monkeypatch.setattr(partitioning, "algorithm_1", raising(KeyboardInterrupt()))
 
     first, second, third = partition_many(map(corner, [1, 2, 3]), progress=after_the_first, **OPTIONS)
     assert_corners([first], [1])
@@ -143,7 +143,7 @@ def test_ctrl_c_while_waiting_keeps_what_is_finished():
 
 
 def test_a_panic_is_one_failure(monkeypatch):
-    monkeypatch.setattr(partitioning, "sweep", raising(BaseException("panic")))
+    monkeypatch.setattr(partitioning, "algorithm_1", raising(BaseException("panic")))
     assert [type(outcome) for outcome in partition_many([corner(1)] * 2, **OPTIONS)] == [EngineError] * 2
 
 

@@ -10,13 +10,11 @@ from dataclasses import dataclass, replace
 from flint import fmpq
 
 from ..numerics.arithmetic import log2
+from ..numerics.rational import add, largest, times
 from ..sdp.data import Data, Entries
-from ..settings.tracking import TOL
+from ..settings import SAFETY, SLACK
+from ..settings.algorithm import JUNCTION
 
-_JUNCTION = fmpq(83713, 10007)
-"""Where a tail starts, in units from the origin: an odd number, at which nothing is likely to happen."""
-_ROUNDINGS = 64
-"""Data that cancel to within this multiple of their noise are taken to cancel exactly."""
 _GRAIN = 2**12
 """The origin is rounded to this fraction of the unit, to keep the rationals short."""
 
@@ -58,15 +56,10 @@ class Chart:
     def data(self, data: Data) -> Data:
         """The problem with t as its parameter."""
         fixed, moving = _pencil(data)
-        constant = (
-            {} if self.vanishes else _combination(fixed, 1 / self.size, moving, self.origin / self.size)
-        )
-        direction = _combination(moving, self.unit / self.size, {}, fmpq(0))
+        constant = {} if self.vanishes else times(1 / self.size, add(fixed, self.origin, moving))
+        direction = times(self.unit / self.size, moving)
         if self.tail:
-            constant, direction = (
-                _combination(direction, fmpq(self.tail), {}, fmpq(0)),
-                _combination(constant, fmpq(-self.tail), {}, fmpq(0)),
-            )
+            constant, direction = times(fmpq(self.tail), direction), times(fmpq(-self.tail), constant)
         noise = data.noise * max(1.0, float(abs(self.origin) / self.unit))
         if not data.moves_b:
             return replace(data, C=constant, C_bar=direction, noise=noise)
@@ -80,18 +73,6 @@ def _pencil(data: Data) -> tuple[Entries, Entries]:
         return data.C, data.C_bar
     fixed, moving = ({(i, i): x for i, x in enumerate(v) if x} for v in (data.b, data.b_bar))
     return fixed, moving
-
-
-def _combination(first: Entries, a: fmpq, second: Entries, b: fmpq) -> Entries:
-    result = {key: x * a for key, x in first.items()}
-    if b:
-        for key, x in second.items():
-            result[key] = result.get(key, 0) + x * b
-    return {key: x for key, x in result.items() if x}
-
-
-def _largest(entries: Entries) -> fmpq:
-    return max(map(abs, entries.values()), default=fmpq(0))
 
 
 def _power_of_two(x: fmpq) -> fmpq:
@@ -116,10 +97,10 @@ def _central(data: Data, lo: fmpq | None, hi: fmpq | None) -> Chart:
     origin = _least(fixed, moving)
     origin = origin if lo is None else max(origin, lo)
     origin = origin if hi is None else min(origin, hi)
-    there, speed = _largest(_combination(fixed, fmpq(1), moving, origin)), _largest(moving)
+    there, speed = largest(add(fixed, origin, moving).values()), largest(moving.values())
     if not moving:
         return Chart(origin, _power_of_two(width), _power_of_two(there))
-    if float(there / speed) <= _ROUNDINGS * data.noise * float(abs(origin)):
+    if float(there / speed) <= SLACK**2 * data.noise * float(abs(origin)):
         unit = _power_of_two(max(width, abs(origin)) if data.noise else width)
         return Chart(origin, unit, _power_of_two(unit * speed), vanishes=True)
     unit = _power_of_two(there / speed)
@@ -130,8 +111,8 @@ def _central(data: Data, lo: fmpq | None, hi: fmpq | None) -> Chart:
 def cover(data: Data, lo: fmpq | None, hi: fmpq | None) -> list[tuple[Chart, fmpq, fmpq]]:
     """Charts that tile the domain from left to right, each with the ends of its part, in t."""
     chart = _central(data, lo, hi)
-    near = [chart.origin + side * _JUNCTION * chart.unit for side in (-1, 1)]
-    far = [chart.origin + side * 2 * _JUNCTION * chart.unit for side in (-1, 1)]
+    near = [chart.origin + side * fmpq(*JUNCTION) * chart.unit for side in (-1, 1)]
+    far = [chart.origin + side * 2 * fmpq(*JUNCTION) * chart.unit for side in (-1, 1)]
     left, right = lo is None or lo < far[0], hi is None or hi > far[1]
     parts = [(chart, near[0] if left else lo, near[1] if right else hi)]
     if left:
@@ -146,7 +127,7 @@ def digits_in_chart(chart: Chart, t: fmpq, digits: int) -> int:
     epsilon = chart.epsilon(t)
     if epsilon is None:
         return digits
-    magnitude = max(log2(epsilon), min(0.0, log2(chart.unit)) - log2(TOL.clear))
+    magnitude = max(log2(epsilon), min(0.0, log2(chart.unit)) - log2(SAFETY))
     return max(
         1, digits + math.ceil(log2(2 * chart.stretch(t)) / log2(10) - math.floor(magnitude / log2(10)) - 1)
     )

@@ -1,24 +1,23 @@
 """Algorithm 4: whether a singular point is a transition point."""
 
-from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
-from ..errors import Inconsistent, Unclear
-from ..numerics.arithmetic import DOUBLE, FAILURES, double
-from ..presolve import Presolved
+from ..errors import Inconsistent, NumericalError, Unclear
+from ..numerics.arithmetic import double
+from ..numerics.effort import spend
+from ..numerics.journal import attempting, gave_way
+from ..numerics.rank import definite_rank
 from ..sdp.system import System
-from .maximality import check_maximal
+from ..settings import ROUGH, ROUNDOFF, SLACK
+from ..settings.tracking import SLICED_UNKNOWNS
 from .optimal_face import optimal_face
 from .tiling import Edge, Gap, Job, Stretch, Tiling
 
-_MAX_UNKNOWNS = 120
-"""The local dimension test is dense in the entries of X, and is not run on more of them than this."""
-_POSITIVE = 1e-8
-"""An eigenvalue of a lifted limit above this counts towards the rank that the test is told."""
+Sides = tuple[Stretch | None, Stretch | None]
 
 
 def find_face(system: System, edge: Edge) -> None:
@@ -31,23 +30,42 @@ def find_face(system: System, edge: Edge) -> None:
             # The side that lost an eigenvalue is still unique, or the crossing would not be simple.
             grow_X = bool((edge.behind.structure.ranks(system)[0] == limit.rank_X).all())
             grow_S = not grow_X
-        with suppress(*FAILURES):
+        with attempting("ranks at a point"):
             edge.face = optimal_face(system, limit, grow_X=grow_X, grow_S=grow_S)
 
 
-def stays_maximal(system: System, stretch: Stretch) -> bool:
-    """Whether the ranks are shown to be the largest possible all along the stretch.
+def classify_points(tiling: Tiling) -> None:
+    """Put the stretches in order, and give each point between them its verdict, or the reason for none."""
+    reached = tiling.lo
+    for stretch in _consistent(tiling):
+        if reached.position < stretch.lo.position:
+            tiling.parts.append((reached, stretch.lo, None))
+        tiling.parts.append((stretch.lo, stretch.hi, stretch))
+        reached = stretch.hi
+    if reached.position < tiling.hi.position:
+        tiling.parts.append((reached, tiling.hi, None))
+    for edge, sides in _points(tiling):
+        try:
+            edge.verdict = classify(tiling.system, edge, *sides)
+        except NumericalError as error:
+            gave_way("classification", error)
+            edge.reason = str(error)
 
-    They are if T = 0, or if the subspaces are fixed. Otherwise X or S can grow on T while the tracked
-    solution feels nothing.
-    """
-    if stretch.invariant or stretch.structure.strictly_complementary:
-        return True
-    try:
-        check_maximal(system, stretch)
-    except FAILURES:
-        return False
-    return True
+
+def find_dimensions(job: Job, tiling: Tiling) -> None:
+    """Give each classified point its local dimension, on which the partition does not depend."""
+    for edge, sides in _points(tiling):
+        spend()
+        try:
+            edge.dimension = _local_dimension(job, tiling, edge, sides) if edge.verdict else None
+        except NumericalError as error:
+            gave_way("local dimension", error)
+            job.note("The local dimension test broke down at a point; its ranks do not depend on that.")
+
+
+def _points(tiling: Tiling) -> list[tuple[Edge, Sides]]:
+    pairs = pairwise(tiling.parts)
+    return [(edge, (left, right)) for (_, edge, left), (_, _, right) in pairs if edge.kind == "point"]
 
 
 def classify(
@@ -83,7 +101,7 @@ def classify(
     return "singular"
 
 
-def consistent(tiling: Tiling) -> list[Stretch]:
+def _consistent(tiling: Tiling) -> list[Stretch]:
     """The stretches in order, less the shorter of any two that differ but meet at no singular point."""
     stretches = sorted((s for s in tiling.stretches if s.pieces), key=lambda s: s.lo.position)
     doubtful = []
@@ -104,26 +122,25 @@ def _loses_rank(system: System, edge: Edge, stretch: Stretch) -> bool:
     )
 
 
-def local_dimension(
-    job: Job, tiling: Tiling, presolved: Presolved, edge: Edge, sides: tuple[Stretch | None, Stretch | None]
-) -> int | None:
+def _local_dimension(job: Job, tiling: Tiling, edge: Edge, sides: Sides) -> int | None:
     """The engine's local dimension at the limit from a regular side, for the blocks as they were given.
 
     It is None for a large problem, between stretches that are singular throughout, and if it contradicts
     the optimal face: a limit that is not maximally complementary cannot be isolated.
     """
+    presolved = job.presolved
     system, balanced, chart = tiling.system, presolved.balanced, tiling.chart
     regular = [
         side
         for side, s in zip((-1, 1), sides, strict=True)
         if s and s.structure.regular and side in edge.limits
     ]
-    if not regular or sum(n * (n + 1) // 2 for n in balanced.cones) > _MAX_UNKNOWNS or edge.face is None:
+    if not regular or sum(n * (n + 1) // 2 for n in balanced.cones) > SLICED_UNKNOWNS or edge.face is None:
         return None
     limit = edge.limits[regular[0]]
     grows = (limit.rank_X + limit.rank_S).sum() < (edge.face.rank_X + edge.face.rank_S).sum()
     limit = replace(
-        limit, X=[double(X) for X in limit.X], y=double(limit.y), accuracy=max(limit.accuracy, 2.0**-DOUBLE)
+        limit, X=[double(X) for X in limit.X], y=double(limit.y), accuracy=max(limit.accuracy, ROUNDOFF)
     )
     if presolved.reduced is not balanced:
         factor, moves_b = float(chart.factor(limit.epsilon)), balanced.moves_b
@@ -135,7 +152,7 @@ def local_dimension(
         system, y = System(chart.data(balanced)), y / on_y
         X = system.stack([X / on_X for X in cones])
         rank_X, rank_S = (
-            system.per_cone([(np.linalg.eigvalsh(M) > _POSITIVE).sum(1) for M in side])
+            system.per_cone([definite_rank(M, ROUGH / SLACK) for M in side])
             for side in (X, system.slack(y, float(limit.epsilon)))
         )
         limit = replace(limit, X=X, y=y, rank_X=rank_X, rank_S=rank_S)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..errors import NumericalError
+from ..errors import Unclear
 from ..local.limits import full_matrices, limit_at, lost_rank
 from ..local.linearization import Linearization, Step
 from ..local.newton import correct, moved, settle, step_size
@@ -21,7 +21,7 @@ from ..numerics.arithmetic import (
     Array,
     Real,
     congruence,
-    double,
+    eigenvalues,
     exact,
     matmul,
     mid,
@@ -29,24 +29,23 @@ from ..numerics.arithmetic import (
     precision,
     roundoff,
     size,
+    spectrum,
 )
-from ..sdp import pencils as conic
+from ..numerics.journal import using
 from ..sdp.node import Node
+from ..sdp.pencils import LARGEST_CONE, maximize_last
 from ..sdp.system import Matrices
 from ..sdp.track import Piece, Track
-from ..settings.tracking import TOL, bits_for
+from ..settings import COARSE, ROUGH, ROUNDOFF, SAFETY, SLACK
+from ..settings.algorithm import EXACT_RESIDUAL
+from ..settings.tracking import EXACT_DIGITS, bits_for
 from .seeds import exactly, neighbour
 
-_TURNING = 1e-7
-"""A rate of rotation of ker S above which double precision leaves no doubt."""
-_STILL = 1e-32
-"""With exact data, the rotation between two neighbouring solutions below which there is none."""
 _INSIDE = 0.97
 """The fraction of the way to the end at which the engine takes over."""
-_BEYOND = 1e-5
-"""An end of the interval that lies beyond the end of the gap by this fraction is of no concern."""
 
 
+@using("invariancy test")
 def is_invariant(at: Linearization) -> bool:
     """Whether the auxiliary problems' equalities can be solved for another ε, that is, ker S stands still."""
     system, node = at.system, at.node
@@ -57,18 +56,18 @@ def is_invariant(at: Linearization) -> bool:
     if system.noise:
         return _still_within_noise(at, rate)
     # The solution's error is magnified by the Jacobian, and in the tangent once more by a small margin.
-    doubt = TOL.clear * node.error * at.condition * max(1.0, 1 / at.margin)
+    doubt = SAFETY * node.error * at.condition * max(1.0, 1 / at.margin)
     if system.bits != DOUBLE:
         return _still_in_multiple_precision(at, rate, doubt)
-    if rate > max(_TURNING, doubt):
+    if rate > max(ROUGH, doubt):
         return False
     there = neighbour(system, at)
-    bits = bits_for(TOL.exact_digits // 2)
+    bits = bits_for(EXACT_DIGITS // 2)
     with precision(bits):
         first, second = exactly(at), exactly(there)
         S = system.at(bits).slack(second.y, second.epsilon)
         left = size(*(matmul(s, Y) for s, Y in zip(S, first.Y, strict=True)))
-        return bool(left <= max(_STILL, TOL.clear * max(first.error, second.error)))
+        return bool(left <= max(EXACT_RESIDUAL / SLACK**2, SAFETY * max(first.error, second.error)))
 
 
 def _turning_rate(at: Linearization) -> Real:
@@ -90,25 +89,25 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
     """A small margin magnifies the noise in the rate of rotation, so doubts are settled further inside."""
     node = at.node
     fuzz, gain = max(node.error, at.system.noise), max(1.0, size(*at.H))
-    if rate <= TOL.clear * fuzz or rate > TOL.clear / 10 * fuzz * gain * max(gain, at.condition):
-        return bool(rate <= TOL.clear * fuzz)
+    if rate <= SAFETY * fuzz or rate > SAFETY / SLACK * fuzz * gain * max(gain, at.condition):
+        return bool(rate <= SAFETY * fuzz)
     tangent = Series(at, 1, 1).coefficient(1)
-    slopes = np.concatenate([np.linalg.eigvalsh(double(M)).ravel() for M in _on_margins(at, tangent, 1.0)])
+    slopes = np.concatenate([eigenvalues(M).ravel() for M in _on_margins(at, tangent, 1.0)])
     ahead, behind = 1 / max(1.0, -slopes.min()), 1 / max(1.0, slopes.max())
     middle = (ahead - behind) / 2
-    try:
-        inner = settle(at.system, moved(node, tangent, middle, middle))
-    except NumericalError:
-        return False
+    inner = settle(at.system, moved(node, tangent, middle, middle))
     if inner.margin > 2 * at.margin:
         return is_invariant(inner)
     # All the turning across the interval must be within the uncertainty of the subspace itself.
-    return bool(size(*tangent[0]) * (ahead + behind) <= TOL.clear * fuzz * gain)
+    turning = size(*tangent[0]) * (ahead + behind) / SAFETY
+    if max(node.error, at.system.noise * gain) < turning <= fuzz * gain:
+        raise Unclear("the subspaces turn by neither clearly more nor clearly less than their error")
+    return bool(turning <= fuzz * gain)
 
 
 def solvable(at: Linearization) -> bool:
     """Whether the auxiliary problem is fit for double precision and for Clarabel."""
-    return at.system.bits == DOUBLE and (not _freedom(at) or at.system.sizes.max() <= conic.LARGEST_CONE)
+    return at.system.bits == DOUBLE and (not _freedom(at) or at.system.sizes.max() <= LARGEST_CONE)
 
 
 def invariancy_end(at: Linearization, end: fmpq) -> Track:
@@ -119,20 +118,20 @@ def invariancy_end(at: Linearization, end: fmpq) -> Track:
     along: Step = [0 * Y for Y in node.Y], [W[1] for W in line.W], line.y[1]
     free = _freedom(at)
     pencil = _on_margins(at, along, span)
-    fastest = -min(float(np.linalg.eigvalsh(M).min(initial=0.0)) for M in pencil)
+    fastest = -min(float(eigenvalues(M).min(initial=0.0)) for M in pencil)
     reach = 1 / fastest if fastest * 2 > 1 else 2.0
     magnitude = max(1.0, size(*node.W, node.y), reach * size(along[2], *along[1]))
     accuracy = 4 * max(node.error, system.noise) * magnitude
     error = accuracy * reach * abs(span) / at.margin
-    if free and not reach > 1 + _BEYOND + error / abs(span):
+    if free and not reach > 1 + COARSE + error / abs(span):
         reach, along = _auxiliary(at, along, pencil, free)
-        error = conic.ACCURACY * abs(span)
-    if reach > 1 + _BEYOND + error / abs(span):
+        error = ROUGH * abs(span)
+    if reach > 1 + COARSE + error / abs(span):
         return Track("end", node, [_line(node, along, span, 1.0)])
     last = moved(node, along, reach, reach * span)
     if not free:
         error = _crossing_error(at, last, along, span, accuracy)
-    limit = limit_at(at, last, error, max(accuracy, error) if not free else conic.ACCURACY)
+    limit = limit_at(at, last, error, max(accuracy, error) if not free else ROUGH)
     if node.structure.regular and lost_rank(system, node, limit) == 1:
         return Track("event", node, [_line(node, along, span, reach)], limit, evidence="simple")
     inside = _INSIDE * min(1.0, reach) if free else 0.0
@@ -146,11 +145,11 @@ def _crossing_error(at: Linearization, last: Node, along: Step, span: float, acc
     slopes = []
     for M, D in zip(full_matrices(at.system, last, at.V), _changes(at, along, span), strict=True):
         if M.size:
-            values, vectors = np.linalg.eigh(M)
+            values, vectors = spectrum(M)
             cone = values[:, 0].argmin()
             slopes.append((values[cone, 0], abs(vectors[cone, :, 0] @ D[cone] @ vectors[cone, :, 0] / span)))
     value, slope = min(slopes)
-    return float((accuracy + abs(value)) / max(slope, accuracy) + abs(last.epsilon) * 2.0**-DOUBLE)
+    return float((accuracy + abs(value)) / max(slope, accuracy) + abs(last.epsilon) * ROUNDOFF)
 
 
 def _freedom(at: Linearization) -> list[Step]:
@@ -188,7 +187,7 @@ def _auxiliary(at: Linearization, along: Step, pencil: Matrices, free: list[Step
             terms = np.array([column[p][k] / norm for column, norm in zip(columns, norms, strict=True)])
             if terms.any():
                 pencils.append(np.concatenate([np.eye(len(matrix))[None], terms]))
-    x = conic.maximize_last(pencils)[0] / norms
+    x = maximize_last(pencils)[0] / norms
     total = replace(at.node, Y=along[0], W=along[1], y=along[2])
     for step, amount in zip(free, x, strict=False):
         total = moved(total, step, amount / x[-1])

@@ -8,13 +8,11 @@ from ..numerics.arithmetic import DOUBLE, exact
 from ..presolve import End, Presolved, rescale
 from ..sdp.data import Data
 from ..sdp.system import System
-from ..settings.tracking import TOL
+from ..settings import ACCURATE, SAFETY
 from .charts import Chart, cover
 from .tiling import FRACTIONS, Edge, Tiling
 from .units import domain_exponents, solution_exponents
 
-_ROUNDED_END = 2**43
-"""An end of the domain that is a double, with a denominator beyond this, is taken to be rounded."""
 _ROUNDS = 3
 """In poor units a rough solution shows only a part of what is wrong with them, so it is asked again."""
 
@@ -60,7 +58,7 @@ def _tilings(data: Data, lo: End, hi: End) -> list[Tiling]:
         for chart, a, b in cover(data, lo.position, hi.position)
     ]
     for tiling, edge, end in ((tilings[0], tilings[0].lo, lo), (tilings[-1], tilings[-1].hi, hi)):
-        blur = exact(TOL.clear * tiling.system.noise)
+        blur = exact(SAFETY * tiling.system.noise)
         edge.given, edge.error = not end.cuts, blur + _end_error(tiling.chart, edge.position, end)
     return tilings
 
@@ -70,6 +68,7 @@ def _end_error(chart: Chart, t: fmpq, end: End) -> fmpq:
     if end.position is None:
         return fmpq(0)
     given = Fraction(int(end.position.p), int(end.position.q))
-    rounded = given.denominator > _ROUNDED_END and given in (Fraction(repr(float(given))), float(given))
+    # A double with so long a denominator is taken to be rounded.
+    rounded = given.denominator > 1 / ACCURATE and given in (Fraction(repr(float(given))), float(given))
     rounding = abs(end.position) / 2 ** (DOUBLE - 1) if rounded else 0
     return (end.error + rounding) / chart.stretch(t)

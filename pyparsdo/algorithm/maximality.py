@@ -6,7 +6,7 @@ in which that matrix is I, it stays so until L has moved by about 1. The steps h
 so they shrink to nothing before an ε at which L touches the cone, and cannot pass it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
@@ -17,39 +17,32 @@ from ..errors import IllConditioned, Unclear
 from ..local.degenerate.dual_rank import nullity
 from ..local.degenerate.freedom import flat
 from ..local.linearization import dual_gram, null_vectors
-from ..numerics.arithmetic import Array, horner, size, transpose
+from ..numerics.arithmetic import Array, eigenvalues, horner, size, transpose, whitening
 from ..numerics.effort import spend
+from ..numerics.journal import using
+from ..numerics.rank import decomposed, least_directions
 from ..sdp.node import Node, Structure
 from ..sdp.system import Matrices, System
 from ..sdp.track import Piece
-from ..settings.tracking import TOL
+from ..settings import ACCURATE, COARSE, ROUGH, SAFETY, SLACK
+from ..settings.algorithm import FINEST, MOVEMENT
+from ..settings.tracking import MAX_STEPS
 from .tiling import FRACTIONS, Edge, Stretch
-
-_BESIDE_A_POINT = 1e-4
-"""So near a singular point, double precision may confuse its directions with those of the stretch."""
-_BESIDE_AT_MOST = 1e-2
-"""The largest share of a stretch that is put down to the singular point at one end."""
-_MOVEMENT = 0.5
-"""How far L may have moved at the middle and at the end of a step. The rest is for the places between."""
-_CENTRED = 0.05
-"""The Newton decrement at which a certificate is good enough. It counts towards the movement."""
-_SQUARED = 1e-6
-"""Eigenvectors of a Gram matrix below this are told apart by their images, which are not squared."""
-_NEWTON_STEPS = 200
-_SHORTEST_STEP = 1e-11
-"""As a fraction of a piece."""
 
 _Side = Literal["X", "S"]
 
 
+@using("maximality on T")
 def check_maximal(system: System, stretch: Stretch) -> None:
-    """Raise one of FAILURES unless the ranks are shown to be maximal along a stretch on which T ≠ 0.
+    """Raise NumericalError unless the ranks are shown to be maximal all along a stretch.
 
-    This relies on the tracker's probe, which ends a stretch where the feasible directions become more, and
-    keeps each piece short enough for them to be analytic well beyond it. What lies within `_BESIDE_A_POINT`
-    of a singular end counts as part of that end.
+    They are if T = 0, or if the subspaces are fixed. Otherwise this relies on the tracker's probe, which
+    ends a stretch where the feasible directions become more, and keeps each piece short enough for them to
+    be analytic well beyond it. What lies within `COARSE` of a singular end counts as part of that end.
     """
     structure = stretch.structure
+    if stretch.invariant or structure.strictly_complementary:
+        return
     pieces = sorted(stretch.pieces, key=lambda piece: piece.start + piece.stop)
     lo, hi = _interior(stretch)
     spans = [(piece, *ends) for piece in pieces if (ends := _span(piece, lo, hi))]
@@ -74,7 +67,7 @@ def _interior(stretch: Stretch) -> tuple[float, float]:
 
     def inset(edge: Edge) -> float:
         regular = edge.kind == "end" and not edge.limits
-        return 0.0 if regular else min(_BESIDE_A_POINT, _BESIDE_AT_MOST * width)
+        return 0.0 if regular else min(COARSE, COARSE**0.5 * width)
 
     return float(stretch.lo.position) + inset(stretch.lo), float(stretch.hi.position) - inset(stretch.hi)
 
@@ -109,8 +102,8 @@ def _dual_nullity(system: System, structure: Structure, pieces: list[Piece]) -> 
     counts = []
     for piece in pieces:
         node = _node(structure, piece, _variable(piece, piece.start))
-        values = np.linalg.eigvalsh(dual_gram(system, _basis_of_B(node, null_vectors(node))))
-        counts.append(nullity(values, max(TOL.path, system.noise)))
+        values = eigenvalues(dual_gram(system, _basis_of_B(node, null_vectors(node))))
+        counts.append(nullity(values, max(ACCURATE, system.noise)))
     least = min(counts)
     if sum(count == least for count, _ in groupby(counts)) > 1:
         raise Unclear("the directions in which S can move were lost sight of")
@@ -129,10 +122,9 @@ class _Directions:
     @property
     def rank(self) -> int:
         """The dimension of L."""
-        singular = np.linalg.svd(self.on_T.reshape(len(self.on_T), -1), compute_uv=False)
-        if not TOL.clear**2 * self.error < 1:
+        if not SAFETY**2 * self.error < 1:
             raise IllConditioned("the feasible directions on T are not accurate enough")
-        return int((singular > self.error**0.5).sum())
+        return len(decomposed(self.on_T.reshape(len(self.on_T), -1), self.error**0.5, full=False).values)
 
 
 @dataclass(frozen=True)
@@ -150,24 +142,26 @@ class _Space:
         V = null_vectors(node)
         if self.side == "X":
             G = coordinates.constraint_map(system, node.Y)
-            basis, gap = _kernel(G.T @ G, lambda w: G @ w, self.count)
+            vectors, singular = least_directions(G.T @ G, lambda w: G @ w, SLACK * ROUGH, self.count + 1)
         else:
             B = _basis_of_B(node, V)
-            basis, gap = _kernel(
+            vectors, singular = least_directions(
                 dual_gram(system, B),
-                lambda dy: flat([A @ b for A, b in zip(_adjoints(system, dy), B, strict=True)]),
-                self.count,
+                lambda dy: flat([A @ b for A, b in zip(system.adjoints(dy), B, strict=True)]),
+                SLACK * ROUGH,
+                self.count + 1,
             )
+        basis, gap = vectors[:, -self.count :], max(singular[: -self.count].min(initial=1.0), ACCURATE)
         if near:
             basis = basis @ (basis.T @ near.basis)
             V = [v @ (transpose(v) @ old) for v, old in zip(V, near.V, strict=True)]
         if self.side == "X":
             moves, T = coordinates.scatter(basis.T), V
         else:
-            moves, T = _adjoints(system, basis), [Y @ v for Y, v in zip(node.Y, V, strict=True)]
+            moves, T = system.adjoints(basis), [Y @ v for Y, v in zip(node.Y, V, strict=True)]
         on_T = self._one_block([transpose(a) @ move @ a for a, move in zip(T, moves, strict=True)])
         # A null vector is off by the error of its matrix over the next singular value.
-        return _Directions(basis, V, on_T, max(TOL.path, system.noise) / _separation(node) / gap)
+        return _Directions(basis, V, on_T, max(ACCURATE, system.noise) / _separation(node) / gap)
 
     def _one_block(self, parts: Matrices) -> Array:
         total = sum(int(t.sum()) for t in self.structure.slack)
@@ -180,45 +174,29 @@ class _Space:
         return whole
 
 
-def _adjoints(system: System, directions: Array) -> Matrices:
-    """Aᵀ(dy) for each column dy."""
-    return [p.unpack((p.A.T @ directions).T.reshape(-1, p.count, p.support)) for p in system.panels]
-
-
-def _kernel(gram: Array, image: Callable[[Array], Array], count: int) -> tuple[Array, float]:
-    """The `count` null vectors of a map with this Gram matrix, and its next relative singular value."""
-    values, vectors = np.linalg.eigh(gram)
-    scale = max(1.0, values[-1])
-    small = vectors[:, : max(count + 1, int((values < _SQUARED * scale).sum()))]
-    padded = np.vstack([image(small), np.zeros((small.shape[1],) * 2)])
-    _, singular, right = np.linalg.svd(padded, full_matrices=False)
-    gap = (singular[:-count] / scale**0.5).min(initial=1.0)
-    return small @ right[-count:].T, max(float(gap), TOL.path)
-
-
 def _separation(node: Node) -> float:
     """The least relative eigenvalue of W on B, in the cones where it has to tell B from T."""
 
-    def eigenvalues() -> Iterator[float]:
+    def least() -> Iterator[float]:
         for W, used, slack in zip(node.W, node.structure.nullity, node.structure.slack, strict=True):
             for cone in np.flatnonzero((slack > 0) & (slack < used)):
                 yield np.linalg.eigvalsh(W[cone, : used[cone], : used[cone]])[slack[cone]] / size(W[cone])
 
-    return max(min(eigenvalues(), default=1.0), TOL.path)
+    return max(min(least(), default=1.0), ACCURATE)
 
 
 def _march(space: _Space, dimension: int, piece: Piece, first: float, last: float) -> None:
     """Cover a part of a piece with steps on each of which one certificate holds."""
     done, step, here = 0.0, 1.0, space.at(piece, first)
-    for _ in range(TOL.max_steps):
+    for _ in range(MAX_STEPS):
         spend()
         certificate, step = _Certificate(here, dimension), min(2 * step, 1 - done)
         while not all(
-            certificate.movement(space.at(piece, first + (done + s) * (last - first), here)) < _MOVEMENT
+            certificate.movement(space.at(piece, first + (done + s) * (last - first), here)) < MOVEMENT
             for s in (step, step / 2)
         ):
             step /= 2
-            if step < _SHORTEST_STEP:
+            if step < FINEST:
                 raise Unclear("the feasible directions on T come too near the semidefinite cone")
         if step >= 1 - done:
             return
@@ -230,7 +208,8 @@ def _march(space: _Space, dimension: int, piece: Piece, first: float, last: floa
 class _Certificate:
     """A basis R of T in which L is nearly orthogonal to I, and an orthonormal basis of L there.
 
-    It comes from maximizing log det (I + Z) over L, which is bounded exactly if L misses the cone.
+    It comes from maximizing log det (I + Z) over L, which is bounded exactly if L misses the cone. Each
+    step changes the basis, and so this is not an iteration of `numerics.newton` on fixed equations.
     """
 
     def __init__(self, directions: _Directions, dimension: int) -> None:
@@ -238,16 +217,17 @@ class _Certificate:
         self._R = identity = np.eye(on_T.shape[1])
         spanning = np.linalg.svd(on_T.reshape(len(on_T), -1), full_matrices=False)[0][:, :dimension].T
         self._identity, self._mixture = identity.ravel(), spanning
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(MAX_STEPS):
+            spend()
             left, singular, self._rows = np.linalg.svd(self._scaled(on_T), full_matrices=False)
             if not singular[-1] > directions.error * size(self._R) ** 2 * size(self._mixture):
                 break
             self._mixture = (left / singular).T @ self._mixture
             traces = self._rows @ self._identity
-            if (decrement := np.linalg.norm(traces)) < _CENTRED:
+            if (decrement := np.linalg.norm(traces)) < MOVEMENT / SLACK:
                 return
             step = (traces @ self._rows).reshape(identity.shape) / (1 + decrement)
-            self._R = self._R @ np.linalg.inv(np.linalg.cholesky(identity + step)).T
+            self._R = self._R @ whitening(identity + step)
         raise Unclear("no definite matrix is clearly orthogonal to the feasible directions on T")
 
     def _scaled(self, on_T: Array) -> Array:

@@ -5,6 +5,7 @@ subspace T where both X and S vanish exactly if some feasible direction within k
 and likewise S. Facial reduction on T finds the largest subspace on which each can.
 """
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -24,30 +25,22 @@ from ..numerics.arithmetic import (
     matmul,
     number,
     precision,
+    roundoff,
     size,
     spectrum,
     transpose,
 )
-from ..sdp import pencils as conic
+from ..numerics.journal import using
+from ..numerics.rank import decomposed, gram_split, least_directions
+from ..numerics.rank import rank as count_above
 from ..sdp.coordinates import Coordinates
 from ..sdp.node import leading, used_columns
+from ..sdp.pencils import maximize_last
 from ..sdp.system import Matrices, System
 from ..sdp.track import Limit
-from ..settings.tracking import TOL
-
-_CANDIDATE = 1e-7
-"""Eigenvectors of a Gram matrix below this are examined as null vectors, without squaring."""
-_FINEST = 1e-11
-"""The least singular value that double precision tells from zero."""
-_DEFINITE = 1e-5
-"""The eigenvalue above which a direction of unit size on T, or its multiplier, counts as positive."""
-_COARSEST = 1e-4
-"""The largest error of a subspace with which the ranks are still decided."""
-_WITNESS = 30
-"""The factor by which the positive eigenvalues of a solution must exceed those that should be zero."""
-_UNDERFLOW = 1e-150
-"""The square of an accuracy must still be a double."""
-_HALVINGS = 60
+from ..settings import COARSE, ROUGH, ROUNDOFF, SAFETY, SLACK
+from ..settings.algorithm import DEFINITE, FINEST, WITNESS
+from ..settings.tracking import CONSISTENT
 
 
 @dataclass(frozen=True)
@@ -92,6 +85,7 @@ Directions = tuple[Matrices, Callable[[Array], Matrices]]
 """The parts on T (d, count, t, t) of a basis of feasible directions, and the map to a whole direction."""
 
 
+@using("optimal face")
 def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: bool = True) -> Face:
     """A maximally complementary solution at the limit's ε. Raises NumericalError if the ranks are unclear."""
     X, y, epsilon = [double(x) for x in limit.X], double(limit.y), float(limit.epsilon)
@@ -126,7 +120,7 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
 
 def _ranked_spectra(M: Matrices, ranks: Matrices) -> tuple[list[tuple[Array, Array]], Matrices, float]:
     """The eigenpairs of -M, the masks of those within the ranks, and M's least eigenvalue among these."""
-    spectra: list[tuple[Array, Array]] = [np.linalg.eigh(-a) for a in M]
+    spectra: list[tuple[Array, Array]] = [spectrum(-a) for a in M]
     used = [np.arange(a.shape[1]) < rank[:, None] for a, rank in zip(M, ranks, strict=True)]
     margin = min((-s[0][mask]).min(initial=np.inf) for s, mask in zip(spectra, used, strict=True))
     return spectra, used, margin
@@ -136,7 +130,7 @@ def _check_witness(M: Matrices, ranks: Matrices, accuracy: float) -> None:
     """A direction that is only nearly feasible gains an eigenvalue that is no larger than its own defect."""
     spectra, used, margin = _ranked_spectra(M, ranks)
     defect = max(np.abs(s[0][~mask]).max(initial=0.0) for s, mask in zip(spectra, used, strict=True))
-    if not margin > max(accuracy, _WITNESS * defect):
+    if not margin > max(accuracy, WITNESS * defect):
         raise Unclear("the optimal face at a singular point is too thin to decide its ranks")
 
 
@@ -155,7 +149,7 @@ def _check_optimal(system: System, face: Face, epsilon: float, tolerance: float,
     equations = [(system.apply(face.X) - system.rhs(epsilon), bulk)]
     for X, s, u, v in zip(face.X, S, roots_X, roots_S, strict=True):
         equations.append((X @ s / max(1.0, size(X), size(s)), u[:, :, None] * v[:, None]))
-    floor = _WITNESS * max(accuracy, TOL.consistent)
+    floor = WITNESS * max(accuracy, CONSISTENT)
     if not all((np.abs(left) <= max(tolerance, floor) * terms + floor).all() for left, terms in equations):
         raise Inconsistent("no feasible solution bears out the ranks at a singular point")
 
@@ -178,27 +172,20 @@ def _frame(system: System, limit: Limit) -> _Frame:
         B.append(
             matmul(X, leading(vectors, rank)) / np.where(used, -values[:, : used.shape[1]], 1)[:, None, :]
         )
-    accuracy = max(limit.accuracy, _UNDERFLOW if is_wide(limit.y) else 2.0**-DOUBLE)
+    # The square of the accuracy must still be a double.
+    accuracy = max(limit.accuracy, sys.float_info.min**0.5 * SAFETY if is_wide(limit.y) else ROUNDOFF)
     error = accuracy / margin
-    if not 0 < error < _COARSEST:
+    if not 0 < error < COARSE:
         raise IllConditioned("the subspaces at a singular point are not accurate enough to decide its ranks")
     in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
-    return _Frame(system, B, in_B, T, in_T, in_T, min(TOL.clear * error, error**0.5 / 10))
+    return _Frame(system, B, in_B, T, in_T, in_T, min(SAFETY * error, error**0.5 / SLACK))
 
 
 def _null_space(gram: Array, image: Callable[[Array], Array], tolerance: float) -> Array:
-    if not gram.size:
-        return gram
-    values, vectors = spectrum(gram)
     if is_wide(gram):
-        floor = max(tolerance**2, float(2.0 ** (16 - min(bits_of(gram), 1000))))
-        return vectors[:, np.asarray(values <= floor * max(1.0, values[-1]), dtype=bool)]
-    candidates = vectors[:, values < max(_CANDIDATE, tolerance**2) * max(1.0, values[-1])]
-    if not candidates.size:
-        return candidates
-    images = np.vstack([image(candidates), np.zeros((candidates.shape[1],) * 2)])
-    _, singular, right = np.linalg.svd(images, full_matrices=False)
-    return np.asarray(candidates @ right[singular <= max(_FINEST, tolerance) * max(1.0, values[-1]) ** 0.5].T)
+        return gram_split(gram, max(tolerance**2, SLACK**2 * SAFETY * roundoff(gram)), relative=True)[0]
+    vectors, singular = least_directions(gram, image, tolerance**2)
+    return vectors[:, int(count_above(singular, max(FINEST, tolerance))) :]
 
 
 def _primal_directions(frame: _Frame) -> Directions:
@@ -219,11 +206,7 @@ def _dual_directions(frame: _Frame) -> Directions:
     system, fixed = frame.system, frame.with_B(frame.dropped)
 
     def times(directions: Array, bases: Matrices) -> Matrices:
-        moves = [system.adjoint(-dy) for dy in directions.T]
-        return [
-            np.array([matmul(dS[p], Z) for dS in moves], dtype=Z.dtype).reshape(len(moves), *Z.shape)
-            for p, Z in enumerate(bases)
-        ]
+        return [matmul(A, Z) for A, Z in zip(system.adjoints(-directions), bases, strict=True)]
 
     N = _null_space(dual_gram(system, fixed), lambda v: flat(times(v, fixed)), frame.tolerance)
     T = frame.part(frame.kept)
@@ -234,12 +217,13 @@ def _grow(frame: _Frame, directions: Callable[[_Frame], Directions]) -> tuple[_F
     """Shrink the kept part of T until a direction is definite on it. Returns that direction, if any."""
     while any(kept.any() for kept in frame.kept):
         on_T, whole = directions(frame)
-        if not len(on_T[0]) or not size(*on_T) > max(frame.tolerance, 0 if is_wide(on_T[0]) else _FINEST):
+        if not len(on_T[0]) or not size(*on_T) > max(frame.tolerance, 0 if is_wide(on_T[0]) else FINEST):
             break
         scale = size(*on_T)
-        _, singular, right = np.linalg.svd(double(flat(on_T) / scale), full_matrices=False)
-        spans = singular > max(_FINEST, float(frame.tolerance / scale))
-        combinations = right[spans] / singular[spans, None]
+        spans = decomposed(
+            double(flat(on_T) / scale), max(FINEST, float(frame.tolerance / scale)), full=False
+        )
+        combinations = spans.right / spans.values[:, None]
         cones = [(p, int(k)) for p, kept in enumerate(frame.kept) for k in np.flatnonzero(kept.any(1))]
         spanning = [np.tensordot(combinations, double(d / scale), 1) for d in on_T]
         basis = [spanning[p][:, k][:, frame.kept[p][k]][:, :, frame.kept[p][k]] for p, k in cones]
@@ -255,14 +239,14 @@ def _definite_element(basis: list[Array]) -> tuple[Array, list[Array] | None]:
     traces = sum(np.trace(M, axis1=1, axis2=2) for M in basis)
     assert isinstance(traces, np.ndarray)
     nearest = [np.tensordot(traces, M, 1) for M in basis]  # the projection of the identity
-    if min(np.linalg.eigvalsh(M)[0] for M in nearest) > _DEFINITE:
+    if min(np.linalg.eigvalsh(M)[0] for M in nearest) > DEFINITE:
         return traces, None
     rest = [np.eye(len(M)) - M for M in nearest]
-    if min(np.linalg.eigvalsh(M)[0] for M in rest) > -_FINEST:
+    if min(np.linalg.eigvalsh(M)[0] for M in rest) > -FINEST:
         return traces, rest
     pencils = [np.concatenate([M[:1] * 0, M, -np.eye(M.shape[1])[None]]) for M in basis]
-    x, multipliers = conic.maximize_last([*pencils, np.concatenate([[1.0], -traces, [0.0]])[:, None, None]])
-    if x[-1] > conic.ACCURACY:
+    x, multipliers = maximize_last([*pencils, np.concatenate([[1.0], -traces, [0.0]])[:, None, None]])
+    if x[-1] > ROUGH:
         return x[:-1], None
     return x[:-1], [Z - np.tensordot(x[:-1], M, 1) for Z, M in zip(multipliers, basis, strict=False)]
 
@@ -272,13 +256,13 @@ def _without(frame: _Frame, cones: list[tuple[int, int]], exposing: list[Array])
     T, kept, turned = [a.copy() for a in frame.T], [a.copy() for a in frame.kept], False
     for (p, k), matrix in zip(cones, exposing, strict=True):
         values, vectors = np.linalg.eigh(matrix)
-        columns, exposed = np.flatnonzero(kept[p][k]), values > _DEFINITE
+        columns, exposed = np.flatnonzero(kept[p][k]), values > DEFINITE
         if exposed.any() and not exposed.all():
             T[p][k][:, columns], turned = matmul(T[p][k][:, columns], like(vectors, T[p])), True
         kept[p][k, columns[exposed]] = False
     if all((a == b).all() for a, b in zip(kept, frame.kept, strict=True)):
         raise Unclear("the optimal face at a singular point is too thin to decide its ranks")
-    return replace(frame, T=T, kept=kept, tolerance=_COARSEST if turned else frame.tolerance)
+    return replace(frame, T=T, kept=kept, tolerance=COARSE if turned else frame.tolerance)
 
 
 def _steps_inside(M: Matrices, direction: Matrices, ranks: Matrices) -> tuple[float, float]:
@@ -290,19 +274,19 @@ def _steps_inside(M: Matrices, direction: Matrices, ranks: Matrices) -> tuple[fl
         )
         # A negative eigenvalue sorts after the zeros, outside the leading part.
         lowest = min(-s[0].max() for s in spectra)
-        inside = lowest > -_COARSEST * abs(margin) - TOL.consistent
+        inside = lowest > -COARSE * abs(margin) - CONSISTENT
         roots = [
-            s[1] * (mask / np.sqrt(np.maximum(-s[0], _FINEST**2)))[:, None, :]
+            s[1] * (mask / np.sqrt(np.maximum(-s[0], FINEST**2)))[:, None, :]
             for s, mask in zip(spectra, used, strict=True)
         ]
         return margin if inside else -np.inf, roots
 
     step = max(1.0, size(*M)) / size(*direction)
     best = leading_part(step)
-    for _ in range(_HALVINGS):
+    for _ in range(DOUBLE):
         shorter = leading_part(step / 2)
         if best[0] > 0 and best[0] >= shorter[0]:
             break
         step, best = step / 2, shorter
     lowest = min(np.linalg.eigvalsh(congruence(R, d)).min() for R, d in zip(best[1], direction, strict=True))
-    return step, step - 1 / lowest if lowest < -_FINEST else step
+    return step, step - 1 / lowest if lowest < -FINEST else step

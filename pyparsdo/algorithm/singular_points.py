@@ -1,46 +1,42 @@
 """Algorithm 3: from a solution inside a stretch to the singular point that ends it."""
 
-from contextlib import suppress
+import math
 from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
 
 from ..local.linearization import Linearization
-from ..numerics.arithmetic import FAILURES, exact
+from ..numerics.arithmetic import exact
 from ..numerics.effort import Interrupted, allowing
 from ..sdp.system import System
 from ..sdp.track import Limit, Piece, Track, cluster_radius
+from ..settings import RELIABLE, SLACK
+from ..settings.algorithm import MAX_DETOURS
 from .charts import digits_in_chart
-from .invariancy import invariancy_end, solvable
 from .tiling import Edge, Job, Stretch, Tiling
 
-_MATCHING_DIGITS = 10
-"""What is asked for at a point that is already known, which only has to be recognized."""
-_OVERSHOOT = fmpq(1, 2**30)
-"""The search goes this fraction beyond the edge, so that rounding cannot hide a singular point at it."""
-_DETOURS = 100
-"""Times that one side of a stretch may pass through multiple precision."""
-_SURELY_BEYOND = 100
-"""A point that is this many of its errors beyond the edge needs no sharpening."""
+
+def horizon(origin: fmpq, edge: Edge) -> fmpq:
+    """Where a search towards the edge ends: a little beyond, so that rounding cannot hide a point at it."""
+    past = max(4 * edge.error, abs(edge.position - origin) / round(1 / (SLACK * RELIABLE)))
+    return edge.position + past if edge.position > origin else edge.position - past
 
 
-def extend(
-    job: Job, tiling: Tiling, stretch: Stretch, start: Linearization | Track, edge: Edge
+def singular_point(
+    job: Job, tiling: Tiling, stretch: Stretch, start: Linearization | Track, origin: fmpq, edge: Edge
 ) -> tuple[Edge, Track]:
-    """Follow a seed, or go on with a deferred track, towards the edge, adding pieces to the stretch.
+    """Follow a seed, or settle a track, from `origin` towards the edge, adding pieces to the stretch.
 
     Returns the edge at which the stretch ends, which is `edge` itself if nothing lies before it, and the
     last track.
     """
-    origin = exact(start.node.epsilon)
-    direction = 1 if edge.position > origin else -1
-    end = edge.position + direction * max(4 * edge.error, _OVERSHOOT * abs(edge.position - origin))
-    track = start if isinstance(start, Track) else _first_track(job, tiling, stretch, start, end)
+    direction, end = 1 if edge.position > origin else -1, horizon(origin, edge)
+    track = start if isinstance(start, Track) else job.engine.track(tiling.system, start, end)
     pieces: list[Piece] = []
-    for _ in range(_DETOURS):
+    for _ in range(MAX_DETOURS):
         if track.outcome in ("event", "stalled", "deferred") and not _beyond(
-            track.limit, edge, direction, _SURELY_BEYOND
+            track.limit, edge, direction, round(SLACK**2)
         ):
             track = _sharpened(job, tiling, track, edge, end, direction)
         pieces += track.pieces
@@ -75,23 +71,21 @@ def _beyond(limit: Limit | None, edge: Edge, direction: int, errors: int) -> boo
     )
 
 
-def _first_track(job: Job, tiling: Tiling, stretch: Stretch, seed: Linearization, end: fmpq) -> Track:
-    if stretch.invariant and solvable(seed):
-        with suppress(*FAILURES):
-            return invariancy_end(seed, end)
-    return job.engine.track(tiling.system, seed, end)
-
-
 def _sharpened(job: Job, tiling: Tiling, track: Track, edge: Edge, end: fmpq, direction: int) -> Track:
     """The track with its event sharpened, or its stall overcome."""
     engine, system, limit = job.engine, tiling.system, track.limit
     digits = digits_in_chart(tiling.chart, limit.epsilon if limit else exact(track.node.epsilon), job.digits)
-    known = limit is not None and abs(limit.epsilon - edge.position) <= 10 * (limit.error + edge.error)
+    known = limit is not None and abs(float(limit.epsilon - edge.position)) <= SLACK * float(
+        limit.error + edge.error
+    )
     if limit and (other := _same_branch(tiling.system, track, limit, edge, direction)):
         return replace(track, limit=other)
+    # A point that is already known only has to be recognized.
     try:
         with allowing(job.allowance):
-            result = engine.sharpen(system, track, end, min(digits, _MATCHING_DIGITS) if known else digits)
+            result = engine.sharpen(
+                system, track, end, min(digits, round(-math.log10(RELIABLE))) if known else digits
+            )
             if known and result.limit and not edge.matches(result.limit):
                 result = engine.sharpen(system, track, end, digits)
     except Interrupted as error:

@@ -4,22 +4,22 @@ The eigenvector that lost its eigenvalue either changes sides between B and N, o
 simplex method, the solution crosses the optimal set and another eigenvector changes sides.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..local.linearization import Linearization, filled_slack
-from ..numerics.arithmetic import FAILURES, transpose
+from ..numerics.arithmetic import spectrum, transpose
+from ..numerics.journal import attempting
 from ..sdp.node import Node, Structure, leading
 from ..sdp.system import System
+from ..settings import ROUGH, SLACK
 from .seeds import establish
 from .tiling import Edge
 
 _LONGEST = 2e-2
 _SHRINK = (1, 1 / 30, 1 / 1000)
 """The next singular point may be nearer than the restart, so shorter distances are tried too."""
-_SHORTEST = 1e-8
 
 
 def switch_branch(system: System, edge: Edge, width: float) -> Linearization | None:
@@ -33,15 +33,15 @@ def switch_branch(system: System, edge: Edge, width: float) -> Linearization | N
     pivots = (face.rank_X + face.rank_S).sum() == system.n
     # One matrix has, or after a pivot regains, its full rank; the other one's new direction starts at zero.
     by_X = bool(lost_S) == bool(pivots)
-    spectra = [np.linalg.eigh(-M if by_X else M) for M in (X if by_X else system.slack(y, epsilon))]
+    spectra = [spectrum(-M if by_X else M) for M in (X if by_X else system.slack(y, epsilon))]
     rank_X = int(limit.rank_X.sum())
     nullity = _smallest([values for values, _ in spectra], rank_X if by_X else rank_X + 1)
     Y = [leading(vectors, counts) for (_, vectors), counts in zip(spectra, nullity, strict=True)]
     W = [transpose(basis) @ x @ basis for basis, x in zip(Y, X, strict=True)]
     node = Node(epsilon, Y, W, y, Structure(nullity, [0 * counts for counts in nullity]))
     first = min(_LONGEST, abs(width) / np.pi, float(behind.hi.position - behind.lo.position) / np.pi**2)
-    for distance in (first * shrink for shrink in _SHRINK if first * shrink > _SHORTEST):
-        with suppress(*FAILURES):
+    for distance in (first * shrink for shrink in _SHRINK if first * shrink > ROUGH / SLACK):
+        with attempting("branch switching"):
             guess = replace(node, epsilon=epsilon - side * distance)
             return establish(system, _nudged(system, guess, distance) if by_X else guess)
     return None
@@ -55,9 +55,9 @@ def _smallest(values: list[np.ndarray], count: int) -> list[np.ndarray]:
 
 def _nudged(system: System, node: Node, distance: float) -> Node:
     """Move y so that the new eigenvalue of S is not zero, since Newton's method divides by it."""
-    spectra = [np.linalg.eigh(S) for S in filled_slack(system.slack(node.y, node.epsilon), node.Y)]
+    spectra = [spectrum(S) for S in filled_slack(system.slack(node.y, node.epsilon), node.Y)]
     lowest = min(values.min() for values, _ in spectra)
-    if abs(lowest) > distance / 100:
+    if abs(lowest) > distance / SLACK**2:
         return node
     vectors = [v[:, :, :1] * (values[:, :1, None] == lowest) for values, v in spectra]
     gradient = system.apply([v @ transpose(v) for v in vectors])

@@ -8,15 +8,16 @@ from typing import Literal
 from flint import fmpq
 
 from ..engines.protocol import Engine
+from ..presolve import Presolved
 from ..sdp.interior_point import Iterate
 from ..sdp.node import Structure
 from ..sdp.system import System
 from ..sdp.track import Limit, Piece, Track
+from ..settings.algorithm import PLACES
 from .charts import Chart
 from .optimal_face import Face
 
-FRACTIONS = (fmpq(4181, 10007), fmpq(7541, 10009), fmpq(1597, 10037))
-"""Where a gap is seeded: places at which nothing is likely to happen."""
+FRACTIONS = tuple(fmpq(*place) for place in PLACES)
 
 
 @dataclass(eq=False)
@@ -42,6 +43,9 @@ class Edge:
     deferred: Track | None = None
     """At a cut where the `allowance` of work ran out, the track from which the stretch can go on."""
     allowance: float = 0.0
+    verdict: Literal["transition", "singular"] | None = None
+    """What Algorithm 4 makes of a point. If it is None, `reason` says why."""
+    dimension: int | None = None
 
     def matches(self, limit: Limit) -> bool:
         """Whether the limit lies here, for all that their errors can tell."""
@@ -73,9 +77,9 @@ class Gap:
 class Job:
     """What the user asked for, and what is to be told to them."""
 
+    presolved: Presolved
     engine: Engine
     digits: int
-    deadline: float
     progress: Callable[[], None]
     notes: list[str]
     allowance: float = math.inf
@@ -96,6 +100,8 @@ class Tiling:
     hi: Edge
     stretches: list[Stretch] = field(default_factory=list)
     unresolved: list[Gap] = field(default_factory=list)
+    parts: list[tuple[Edge, Edge, Stretch | None]] = field(default_factory=list)
+    """In the end, the stretches that stand and the gaps between them, from left to right."""
     first_iterate: Iterate | None = None
     """A rough solution at the first seed, if there is one already."""
 

@@ -1,7 +1,6 @@
 """From the tilings of the charts to the intervals, points and path of the problem as given."""
 
 import math
-import time
 from dataclasses import dataclass, field, replace
 from decimal import Decimal, localcontext
 from itertools import pairwise
@@ -10,16 +9,17 @@ from typing import Any, Literal
 import numpy as np
 from flint import fmpq
 
-from ..algorithm.classification import classify, consistent, local_dimension
 from ..algorithm.tiling import Edge, Job, Stretch, Tiling
-from ..errors import Inconsistent, NumericalError, Unclear
-from ..numerics.arithmetic import FAILURES, Array, log2
-from ..numerics.effort import Interrupted, until
-from ..presolve import Presolved
+from ..numerics.arithmetic import Array, log2
+from ..numerics.effort import Stop, until
 from ..result.path import Evidence, Frame, Path, Segment, Spot
-from ..result.records import Interval, Point
-from ..settings.tracking import TOL
-from .given_ranks import PLACES, Ranks, given_ranks
+from ..result.records import Interval, Point, Status
+from ..settings import ACCURATE
+from ..settings.algorithm import PLACES
+from .given_ranks import Ranks, given_ranks
+
+_EXAMINED = 1 / 47, *(p / q for p, q in PLACES)
+_NO_CHANGE = "the ranks do not change at the end of an invariancy interval"
 
 
 def decimal_digits(x: fmpq, error: fmpq, digits: int) -> str:
@@ -65,19 +65,15 @@ class _Part:
     segments: list[Segment]
     ranks: Ranks | None = None
     reason: str = ""
+    status: Status = "numerical"
 
 
-def _kind(reduced: str, ranks: Ranks, left: _Part, right: _Part) -> Literal["transition", "singular"]:
-    """The kind of a point with these ranks in the problem as given, from its kind in the reduced one."""
-    if ranks.doubt:
-        raise Unclear(ranks.doubt)
+def _kind(edge: Edge, ranks: Ranks, left: _Part, right: _Part) -> Literal["transition", "singular"] | None:
+    """The kind of a point with these ranks in the problem as given, unless its neighbours leave it open."""
     if any(part.ranks and part.ranks.totals != ranks.totals for part in (left, right)):
         return "transition"
-    if not (left.ranks and right.ranks):
-        raise Unclear("a singular point borders on an unresolved interval")
-    if reduced == "transition" and any(part.stretch and part.stretch.invariant for part in (left, right)):
-        raise Inconsistent("the ranks do not change at the end of an invariancy interval")
-    return "singular"
+    ends_one = edge.verdict == "transition" and any(p.stretch and p.stretch.invariant for p in (left, right))
+    return "singular" if left.ranks and right.ranks and not ends_one else None
 
 
 @dataclass
@@ -85,8 +81,7 @@ class Assembly:
     """Walks through the tilings from left to right."""
 
     job: Job
-    presolved: Presolved
-    interruption: str
+    stop: Stop
     intervals: list[Interval] = field(default_factory=list)
     _points: list[tuple[Point, bool, bool]] = field(default_factory=list)
     _frames: list[Frame] = field(default_factory=list)
@@ -101,22 +96,14 @@ class Assembly:
         chart, system = tiling.chart, tiling.system
         sizes = float(chart.origin), float(chart.unit), float(chart.size)
         self._frames.append(
-            Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar)
+            Frame(
+                *sizes, chart.tail, self.job.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar
+            )
         )
-        stretches = consistent(tiling)
-        parts: list[tuple[Edge, Edge, Stretch | None]] = []
-        reached = tiling.lo
-        for stretch in stretches:
-            if reached is not stretch.lo and reached.position < stretch.lo.position:
-                parts.append((reached, stretch.lo, None))
-            parts.append((stretch.lo, stretch.hi, stretch))
-            reached = stretch.hi
-        if reached is not tiling.hi and reached.position < tiling.hi.position:
-            parts.append((reached, tiling.hi, None))
-        decided = [self._part(tiling, *part) for part in parts]
+        decided = [self._part(tiling, *part) for part in tiling.parts]
         self._add_spot(self._spot(tiling, tiling.lo, -1))
         self._add_part(tiling, decided[0])
-        for (_, edge, _), (left, right) in zip(parts[:-1], pairwise(decided), strict=True):
+        for (_, edge, _), (left, right) in zip(tiling.parts[:-1], pairwise(decided), strict=True):
             if edge.kind == "point":
                 self._add_point(tiling, edge, left, right)
             self._add_part(tiling, right)
@@ -132,7 +119,7 @@ class Assembly:
                     f"matrices, and the {matrix} returned is large and only nearly semidefinite."
                 )
         path = Path(
-            self.presolved.lift,
+            self.job.presolved.lift,
             cones,
             self._frames,
             self._segments,
@@ -162,7 +149,7 @@ class Assembly:
         segments: list[Segment],
         spots: list[Spot],
     ) -> Ranks:
-        lift, cones = self.presolved.lift, [panel.cones for panel in tiling.system.panels]
+        lift, cones = self.job.presolved.lift, [panel.cones for panel in tiling.system.panels]
         path = Path(lift, cones, self._frames, segments, spots, [], [], [])
         return given_ranks(lift, evidence, places, path.reduced)
 
@@ -174,15 +161,18 @@ class Assembly:
                 for gap in tiling.unresolved
                 if gap.lo.position < hi.position and lo.position < gap.hi.position
             ]
-            reason = gaps[0].reason if gaps else self.interruption or lo.reason or hi.reason
-            return _Part(None, ends, [Segment(ends[0])], reason=reason)
+            if not gaps and self.stop.status:
+                return _Part(None, ends, [Segment(ends[0])], None, self.stop.reason, self.stop.status)
+            return _Part(
+                None, ends, [Segment(ends[0])], None, gaps[0].reason if gaps else lo.reason or hi.reason
+            )
         start, length = float(lo.position), float(hi.position - lo.position)
-        places = [self._frames[-1].epsilon(start + length * fraction) for fraction in PLACES]
-        evidence = Evidence(*stretch.structure.ranks(tiling.system), max(TOL.path, tiling.system.noise))
+        places = [self._frames[-1].epsilon(start + length * fraction) for fraction in _EXAMINED]
+        evidence = Evidence(*stretch.structure.ranks(tiling.system), max(ACCURATE, tiling.system.noise))
         segments = self._pieces(stretch, ends)
         ranks = self._given_ranks(tiling, evidence, places, segments, [])
         if ranks.doubt:
-            return _Part(stretch, ends, [Segment(ends[0])], reason=ranks.doubt)
+            return _Part(stretch, ends, [Segment(ends[0])], None, ranks.doubt, ranks.status)
         return _Part(stretch, ends, segments, ranks)
 
     def _pieces(self, stretch: Stretch, ends: tuple[float, float]) -> list[Segment]:
@@ -198,10 +188,10 @@ class Assembly:
         return segments
 
     def _add_part(self, tiling: Tiling, part: _Part) -> None:
-        stretch, ranks, lift = part.stretch, part.ranks, self.presolved.lift
+        stretch, ranks, lift = part.stretch, part.ranks, self.job.presolved.lift
         if stretch is None or ranks is None:
             self._segments += part.segments
-            self._add_unresolved(*part.ends, part.reason)
+            self._add_unresolved(*part.ends, part.reason, part.status)
             return
         self._segments += [replace(segment, ranks=len(self._ranks)) for segment in part.segments]
         self._ranks.append(ranks)
@@ -222,11 +212,11 @@ class Assembly:
             )
         )
 
-    def _add_unresolved(self, lo: float, hi: float, reason: str) -> None:
+    def _add_unresolved(self, lo: float, hi: float, reason: str, status: Status = "numerical") -> None:
         if self.intervals and self.intervals[-1].kind == "unresolved":
             self.intervals[-1] = self.intervals[-1].model_copy(update={"hi": hi})
         else:
-            self.intervals.append(Interval(kind="unresolved", lo=lo, hi=hi, reason=reason))
+            self.intervals.append(Interval(kind="unresolved", lo=lo, hi=hi, reason=reason, status=status))
         self._splits = True
 
     def _add_interval(self, interval: Interval) -> None:
@@ -252,7 +242,7 @@ class Assembly:
             return None
         spot = Spot(place, len(self._frames) - 1, float(edge.position), len(self._ranks), face.X, face.y)
         accuracy = min((limit.accuracy for limit in edge.limits.values()), default=0.0)
-        evidence = Evidence(face.rank_X, face.rank_S, max(TOL.path, tiling.system.noise, float(accuracy)))
+        evidence = Evidence(face.rank_X, face.rank_S, max(ACCURATE, tiling.system.noise, float(accuracy)))
         ranks = self._given_ranks(tiling, evidence, [place], [], [spot])
         total = (face.rank_X + face.rank_S).sum()
         grows = any((limit.rank_X + limit.rank_S).sum() < total for limit in edge.limits.values())
@@ -263,31 +253,15 @@ class Assembly:
             self._spots.append(found[0])
             self._ranks.append(found[1])
 
-    def _local_dimension(
-        self, tiling: Tiling, edge: Edge, sides: tuple[Stretch | None, Stretch | None]
-    ) -> int | None:
-        """The partition does not depend on it, so it gives way to the time limit and to Ctrl-C."""
-        try:
-            if not self.interruption and time.monotonic() < self.job.deadline:
-                return local_dimension(self.job, tiling, self.presolved, edge, sides)
-        except Interrupted:
-            return None
-        except KeyboardInterrupt:
-            self.interruption = "the run was interrupted"
-        except FAILURES:
-            self.job.note("The local dimension test broke down at a point; its ranks do not depend on that.")
-        return None
-
     def _add_point(self, tiling: Tiling, edge: Edge, left: _Part, right: _Part) -> None:
-        chart, place, sides = tiling.chart, _place(tiling, edge, 0), (left.stretch, right.stretch)
-        try:
-            reduced = classify(tiling.system, edge, *sides)
-            found = self._spot(tiling, edge, 0)
-            assert found is not None
-            kind = _kind(reduced, found[1], left, right)
-        except NumericalError as error:
+        chart, place = tiling.chart, _place(tiling, edge, 0)
+        found = self._spot(tiling, edge, 0) if edge.verdict else None
+        kind = _kind(edge, found[1], left, right) if found and not found[1].doubt else None
+        if not (found and kind):
             if left.ranks and right.ranks:
-                self._add_unresolved(place, place, self.interruption or str(error))
+                reason = found[1].doubt if found else self.stop.reason or edge.reason
+                status = found[1].status if found else self.stop.status or "numerical"
+                self._add_unresolved(place, place, reason or _NO_CHANGE, status)
             return
         self._splits = self._splits or kind == "transition"
         self._add_spot(found)
@@ -300,7 +274,7 @@ class Assembly:
             value=math.nan,
             slope_left=None,
             slope_right=None,
-            local_dimension=self._local_dimension(tiling, edge, sides),
+            local_dimension=edge.dimension,
             error=max(float(bound), math.ulp(0.0)),
             residual=limit.residual,
             precision=limit.bits,

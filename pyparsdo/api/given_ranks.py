@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ..numerics.arithmetic import FAILURES, Array
-from ..numerics.effort import Interrupted
+from ..errors import NumericalError
+from ..numerics.arithmetic import Array
+from ..numerics.effort import Stop
+from ..numerics.journal import gave_way
 from ..presolve import Lift
 from ..presolve.lift.attainment import Completion
 from ..result.path import Attained, Evidence
-
-PLACES = (0.0213, 0.2377, 0.4178, 0.7536, 0.9791)
-"""The fractions of a stretch at which its ranks are decided; nothing is likely to happen at them."""
+from ..result.records import Status
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Ranks:
     attained: Attained
     evidence: Evidence | None = field(default=None, compare=False)
     doubt: str = field(default="", compare=False)
+    status: Status = field(default="numerical", compare=False)
 
     @property
     def totals(self) -> tuple[int, int, Attained]:
@@ -49,17 +50,14 @@ def given_ranks(
         attained = lift.attained[0] or bool(found[0]), lift.attained[1] or bool(found[1])
         return Ranks(*lift.ranks(*ranks, (found[0], found[1])), attained, evidence)
 
+    doubt = "off the face that presolve found, the ranks or the attainment of the optimum change in here"
     try:
-        first = at(places[0])
-        if all(at(eps) == first for eps in places[1:]):
-            return first
-        doubt = "off the face that presolve found, the ranks or the attainment of the optimum change in here"
-    except Interrupted as error:
-        doubt = str(error)
-    except KeyboardInterrupt:
-        doubt = "the run was interrupted"
-    except MemoryError:
-        doubt = "there was not enough memory"
-    except FAILURES as error:
+        with Stop() as stop:
+            first = at(places[0])
+            if all(at(eps) == first for eps in places[1:]):
+                return first
+    except NumericalError as error:
+        gave_way("ranks off a face", error)
         doubt = f"the ranks off the face that presolve found could not be established: {error}"
-    return Ranks(*lift.ranks(*ranks), (lift.attained[0] or None, lift.attained[1] or None), doubt=doubt)
+    attained = lift.attained[0] or None, lift.attained[1] or None
+    return Ranks(*lift.ranks(*ranks), attained, None, stop.reason or doubt, stop.status or "numerical")

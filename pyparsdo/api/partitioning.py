@@ -5,14 +5,15 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 from ..algorithm.layout import lay_out
-from ..algorithm.sweep import sweep
+from ..algorithm.sweep import algorithm_1
 from ..algorithm.tiling import Job
 from ..engines.choice import choose_engine
 from ..errors import InputError
-from ..numerics.effort import Interrupted, until
+from ..numerics.effort import Stop, until
+from ..numerics.journal import LOG, recording, using
 from ..numerics.process import exclusively
 from ..output.progress import terminal_progress
 from ..presolve import finite_range, presolve
@@ -24,6 +25,9 @@ from .assembly import Assembly
 from .interface import Partition
 
 MAX_DIGITS = 100_000
+
+_GRACE = 1.1, 0.5
+"""The multiple of the time limit, and the seconds more, by which what was found must be assembled."""
 
 
 def partition(
@@ -51,27 +55,28 @@ def partition(
     lo, hi = parse_domain(problem.domain if domain is None else domain)
     chosen = choose_engine(engine, lambda text: job.note(text))
     bar = terminal_progress() if progress is None else nullcontext(progress)
-    with exclusively(problem.data.extent), bar as report:
+    with exclusively(problem.data.extent), bar as report, recording() as journal:
         start, seconds = time.monotonic(), math.inf if time_limit is None else float(time_limit)
-        with until(start + seconds), _Stop() as stop:
+        with until(start + seconds), Stop() as stop, using("presolve"):
             presolved = presolve(problem.data)
             ends = finite_range(presolved.reduced, lo, hi)
             presolved, tilings = lay_out(presolved, *ends)
-        if stop.reason:
-            return _unresolved(problem, chosen.name, (lo, hi), stop.reason)
+        if stop.status:
+            return _unresolved(problem, chosen.name, (lo, hi), stop)
         job = Job(
+            presolved,
             chosen,
             int(digits),
-            start + seconds,
             lambda: report(sum(tiling.done for tiling in tilings) / len(tilings)),
             list(presolved.notes),
         )
-        with until(start + seconds), _Stop() as stop:
-            sweep(job, tilings)
-        assembly = Assembly(job, presolved, stop.reason)
-        for tiling in tilings:
-            assembly.add(tiling)
-        points, path = assembly.finish([panel.cones for panel in tilings[0].system.panels])
+        with until(start + seconds), using("Algorithm 1"):
+            assembly = Assembly(job, algorithm_1(job, tilings))
+        with until(start + _GRACE[0] * seconds + _GRACE[1]), using("assembly"):
+            for tiling in tilings:
+                assembly.add(tiling)
+            points, path = assembly.finish([panel.cones for panel in tilings[0].system.panels])
+    LOG.info("Where the time went:\n%s", journal)
     intervals = assembly.intervals
     if any(end.cuts and asked is not None for end, asked in zip(ends, (lo, hi), strict=True)):
         cut = f"({intervals[0].lo:.12g}, {intervals[-1].hi:.12g})"
@@ -93,30 +98,12 @@ def _check(problem: object, digits: object, time_limit: object) -> None:
         raise InputError(f"time_limit is {time_limit!r}; give a positive number of seconds, or None")
 
 
-class _Stop:
-    """A block that may be cut short, and the `reason` if it was."""
-
-    reason = ""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if isinstance(error, Interrupted):
-            self.reason = str(error)
-        elif isinstance(error, MemoryError):
-            self.reason = "there was not enough memory"
-        elif isinstance(error, KeyboardInterrupt):
-            self.reason = "the run was interrupted"
-        return bool(self.reason)
-
-
-def _unresolved(problem: Problem, engine: str, domain: Domain, reason: str) -> Partition:
+def _unresolved(problem: Problem, engine: str, domain: Domain, stop: Stop) -> Partition:
     """The result of a run that did not get as far as Algorithm 1."""
     lo, hi = (
         side * math.inf if end is None else float(end) for side, end in zip((-1, 1), domain, strict=True)
     )
-    whole = Interval(kind="unresolved", lo=lo, hi=hi, reason=reason)
+    whole = Interval(kind="unresolved", lo=lo, hi=hi, reason=stop.reason, status=stop.status)
     note = "The run ended in presolve, so it is not known where on the domain the value is finite."
     return Partition.assemble(
         problem=problem, engine=engine, intervals=[whole], points=[], notes=[note], path=Path.empty()

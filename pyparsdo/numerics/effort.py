@@ -9,17 +9,37 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from typing import Literal, Self
 
 _DEADLINE = ContextVar("deadline", default=math.inf)
 _ALLOWANCE = ContextVar("allowance", default=math.inf)
 
 
 class Interrupted(Exception):
-    """The time limit was reached, or the user pressed Ctrl-C."""
+    """The time limit was reached."""
 
 
 class Deferred(Exception):
     """The allowance is used up. The work can be taken up again with a larger one."""
+
+
+class Stop:
+    """A block that may be cut short by the time limit, the memory or Ctrl-C, and what cut it, if anything."""
+
+    status: Literal["time_limit", "memory", "interrupted"] | None = None
+    reason = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, Interrupted):
+            self.status, self.reason = "time_limit", str(error)
+        elif isinstance(error, MemoryError):
+            self.status, self.reason = "memory", "there was not enough memory"
+        elif isinstance(error, KeyboardInterrupt):
+            self.status, self.reason = "interrupted", "the run was interrupted"
+        return isinstance(error, Interrupted | MemoryError | KeyboardInterrupt)
 
 
 def spend(multiplications: float = 0) -> None:

@@ -2,14 +2,16 @@
 
 There are two routines because there are two needs. `decomposed` takes the singular values of a matrix in
 doubles. `gram_split` takes only a Gram matrix, which squares the error, but serves in any arithmetic and for
-a map that is too large to write down.
+a map that is too large to write down. `least_directions` is the one after the other.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import Overflow, Unclear
+from ..settings import ROUGH
 from .arithmetic import Array, Real, eigenvalues, spectrum
 
 
@@ -63,3 +65,20 @@ def gram_split(gram: Array, zero: Real, *, relative: bool = False) -> tuple[Arra
     values, vectors = spectrum(gram)
     nullity = len(gram) - int(rank(values, zero * max(1.0, values[-1]) if relative else zero))
     return vectors[:, :nullity], vectors[:, nullity:]
+
+
+def least_directions(
+    gram: Array, image: Callable[[Array], Array], below: float, count: int = 0
+) -> tuple[Array, Array]:
+    """The right singular vectors of a map in doubles that may be null, and their relative values, descending.
+
+    The Gram matrix picks `count` of them, and all with a square `below` that or lost in rounding. Their
+    images then tell them apart, without the squaring.
+    """
+    values, vectors = spectrum(gram)
+    scale = values.max(initial=1.0)
+    small = vectors[:, : max(count, len(values) - int(rank(values, max(ROUGH, below) * scale)))]
+    if not small.size:
+        return small, values[:0]
+    found = decomposed(np.vstack([image(small), np.zeros((small.shape[1],) * 2)]), -1.0, full=False)
+    return small @ found.right.T, found.values / scale**0.5

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import NoConvergence, NumericalError, Overflow
+from ..errors import NoConvergence, NumericalError
 from ..numerics.arithmetic import (
     Array,
     Real,
@@ -17,6 +17,7 @@ from ..numerics.arithmetic import (
     congruence,
     definite_solver,
     double,
+    eigenvalues,
     inverse,
     is_wide,
     like,
@@ -30,17 +31,14 @@ from ..numerics.arithmetic import (
     zeros,
 )
 from ..numerics.effort import spend
+from ..settings import COARSE, SAFETY
+from ..settings.algorithm import START
 from .system import Matrices, System, inner
 
-_START = 100.0
-"""The multiple of the data's size at which X and S start."""
 _TO_BOUNDARY = 0.9
 """The least fraction of the way to the boundary that a step takes; it rises to 0.99 for full steps."""
 _REFINEMENTS, _FEASIBLE = 3, 1e-3
 """A direction is refined so often, unless its primal residual is below this multiple of μ."""
-_SHORTEST_STEP = 1e-4
-_DIVERGED = 2.0**-10
-"""An iterate larger than this over the unit roundoff has lost the data to rounding."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +62,8 @@ def central_path(system: System, epsilon: Real, start: Iterate | None = None) ->
     """
     C, b = system.objective(epsilon), system.rhs(epsilon)
     if start is None:
-        X = [I * (_START * max(1.0, float(size(b)))) for I in system.identity()]
-        S = [I * (_START * max(1.0, float(size(*C)))) for I in system.identity()]
+        X = [I * (START * max(1.0, float(size(b)))) for I in system.identity()]
+        S = [I * (START * max(1.0, float(size(*C)))) for I in system.identity()]
         y = zeros(b.shape, b)
     else:
         X, S = ([cast(a, system.bits) for a in side] for side in (start.X, start.S))
@@ -76,7 +74,7 @@ def central_path(system: System, epsilon: Real, start: Iterate | None = None) ->
         dual = [c - a - s for c, a, s in zip(C, system.adjoint(y), S, strict=True)]
         point = Iterate(X, y, S, mid(inner(X, S) / system.n), size(primal, *dual))
         yield point
-        if not size(y, *X, *S) * roundoff(y) < _DIVERGED:
+        if not size(y, *X, *S) * roundoff(y) < 1 / SAFETY:
             return
         try:
             X, y, S = _step(system, point, b, dual)
@@ -123,7 +121,7 @@ def _step(system: System, point: Iterate, b: Array, dual: Matrices) -> tuple[Mat
     dX, dy, dS, primal_step, dual_step = direction(target, _REFINEMENTS)
     fraction = _TO_BOUNDARY + 0.09 * min(1.0, primal_step, dual_step) ** 2
     primal_step, dual_step = min(1.0, fraction * primal_step), min(1.0, fraction * dual_step)
-    if max(primal_step, dual_step) < _SHORTEST_STEP:
+    if max(primal_step, dual_step) < COARSE:
         raise NoConvergence("the interior-point method stalled")
     return _moved(X, dX, primal_step), like(point.y + dy * dual_step, b), _moved(S, dS, dual_step)
 
@@ -133,8 +131,5 @@ def _moved(X: Matrices, dX: Matrices, step: float) -> Matrices:
 
 
 def _longest_step(roots: Matrices, direction: Matrices) -> float:
-    relative = [double(congruence(root, d)) for root, d in zip(roots, direction, strict=True)]
-    if not all(np.isfinite(a).all() for a in relative):
-        raise Overflow("the interior-point direction overflowed")
-    lowest = min(float(np.linalg.eigvalsh(a).min()) for a in relative)
-    return -1 / lowest if lowest < 0 else np.inf
+    lowest = min(eigenvalues(double(congruence(R, d))).min() for R, d in zip(roots, direction, strict=True))
+    return float(-1 / lowest) if lowest < 0 else np.inf

@@ -105,6 +105,11 @@ class System:
         """Σ y_i A_i."""
         return [panel.unpack(v) for panel, v in zip(self.panels, self.adjoint_packed(y), strict=True)]
 
+    def adjoints(self, columns: Array) -> Matrices:
+        """Σ y_i A_i for each column y, stacked along a first axis."""
+        count = columns.shape[1]
+        return [p.unpack((p.A.T @ columns).T.reshape(count, p.count, p.support)) for p in self.panels]
+
     def objective(self, epsilon: Real) -> Matrices:
         """C + ε C_bar."""
         return [C + C_bar * epsilon for C, C_bar in zip(self.C, self.C_bar, strict=True)]

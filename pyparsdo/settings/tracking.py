@@ -16,6 +16,8 @@ SMALL_WORK = 2e5
 """Problems up to this `work` have even their simple points sharpened in multiple precision."""
 WIDE_WORK = 1.5e8
 """Beyond this `work`, nothing is factored in multiple precision."""
+SLICED_UNKNOWNS = 120
+"""The entries of X up to which a local dimension is computed."""
 MAX_STEPS = 3000
 """Steps in one call of the tracker."""
 

@@ -74,7 +74,7 @@ def test_an_endless_endgame_leaves_the_rest_of_the_domain_covered(monkeypatch):
 
 def test_a_limit_that_ends_in_presolve_gives_an_unresolved_result(monkeypatch, tmp_path):
     monkeypatch.setattr("time.monotonic", itertools.count().__next__)
-    monkeypatch.setattr(partitioning, "sweep", None)
+    monkeypatch.setattr(partitioning, "algorithm_1", None)
     partition(Problem.load(CASES / "elliptope.json"), engine="embedded", time_limit=2).save(tmp_path / "r")
     result = Partition.load(tmp_path / "r")
     assert [(i.kind, i.lo, i.hi, i.reason) for i in result.intervals] == [

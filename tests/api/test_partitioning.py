@@ -171,7 +171,7 @@ def assert_partly_resolved(result, reason):
         assert result.value(middle) == pytest.approx(want, nan_ok=True)
 
 
-@pytest.mark.parametrize(("module", "name", "calls"), [(stepping, "_advance", 1), (sweep, "_seed", 2)])
+@pytest.mark.parametrize(("module", "name", "calls"), [(stepping, "_advance", 1), (sweep, "_seeds", 2)])
 def test_ctrl_c_keeps_what_is_established(monkeypatch, module, name, calls):
     with monkeypatch.context() as patch:
         after(patch, module, name, calls, press_ctrl_c)
