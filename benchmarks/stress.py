@@ -24,6 +24,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from oracles.case import Case
 from oracles.catalogue import FAMILIES, draw, family_of
 from oracles.comparison import differences, expectation
+from oracles.stored import store
 
 UNRESOLVED_SHARE = 0.01
 MOST_DIGITS = 100
@@ -82,6 +83,7 @@ def run(options: argparse.Namespace, index: int) -> Outcome:
         stem = options.save / f"{family_of(index)}-{options.seed}-{index}"
         expected = expectation(case) | {"failure": outcome.detail}
         stem.with_suffix(".json").write_text(json.dumps(case.arguments()))
+        store(case, stem.with_suffix(".case"), [])
         stem.with_suffix(".expected").write_text(json.dumps(expected, indent=1))
     return outcome
 

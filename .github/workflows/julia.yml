@@ -38,4 +38,4 @@ jobs:
       # Once this has run, the tests fail instead of skipping if the Julia engine does not start.
       - run: pyparsdo setup-julia
       - run: pyparsdo doctor
-      - run: pytest tests/test_engine_conformance.py tests/test_julia*.py
+      - run: pytest tests/engines

@@ -82,6 +82,8 @@ class Case:
     gap: float = 1.0
     order: int = 2
     rounded: bool = False
+    samples: tuple[float, ...] = ()
+    """The only ε at which the value is known, if it is not known everywhere."""
 
     @property
     def n(self) -> int:

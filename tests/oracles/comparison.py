@@ -132,15 +132,17 @@ def _transition(case: Case, point: Any, transition: Transition | None, digits: i
     yield from _value(case, point.epsilon, point.value)
 
 
+def places(case: Case, lo: float, hi: float, points: list[float]) -> list[float]:
+    """Where the value is compared on an interval: across it, and beside the points."""
+    ends = [real(end) - case.origin for end in (lo, hi)]
+    across = [float(case.origin + between(*ends, fraction, case.unit)) for fraction in _SAMPLED]
+    beside = [point + side * step * case.unit for point in points for step in _BESIDE for side in (-1, 1)]
+    return [eps for eps in case.samples or across + beside if lo < eps < hi]
+
+
 def _values(case: Case, result: Any, interval: Any) -> Iterator[str]:
-    lo, hi = (real(end) - case.origin for end in (interval.lo, interval.hi))
-    across = [float(case.origin + between(lo, hi, fraction, case.unit)) for fraction in _SAMPLED]
-    beside = [
-        p.epsilon + side * step * case.unit for p in result.points for step in _BESIDE for side in (-1, 1)
-    ]
-    for eps in across + beside:
-        if interval.lo < eps < interval.hi:
-            yield from _value(case, eps, result.value(eps))
+    for eps in places(case, interval.lo, interval.hi, [point.epsilon for point in result.points]):
+        yield from _value(case, eps, result.value(eps))
 
 
 def _value(case: Case, eps: float, got: float) -> Iterator[str]:
