@@ -12,13 +12,11 @@ from typing import Any
 from .api.interface import Partition
 from .api.partitioning import partition
 from .errors import EngineError, InputError
+from .numerics.journal import LOG
 from .problem.definition import Problem
 
 Outcome = Partition | Exception
 Arrivals = Generator[tuple[int, Outcome], None, None]
-
-_INTERRUPTED = "the run was interrupted"
-"""The reason that `partition` gives for what Ctrl-C left undone."""
 
 
 def partition_many(
@@ -50,7 +48,7 @@ def partition_many(
             if progress is not None:
                 progress(len(outcomes) / len(batch.problems))
     return [
-        outcomes[index] if index in outcomes else CancelledError(_INTERRUPTED)
+        outcomes[index] if index in outcomes else CancelledError("the run was interrupted")
         for index in range(len(batch.problems))
     ]
 
@@ -77,7 +75,7 @@ class _Batch:
             outcome = _attempt(problem, self.options, 1)
             yield index, outcome
             # `partition` absorbs Ctrl-C, which is meant for the whole batch.
-            if isinstance(outcome, Partition) and any(i.reason == _INTERRUPTED for i in outcome.intervals):
+            if isinstance(outcome, Partition) and any(i.status == "interrupted" for i in outcome.intervals):
                 return
 
     def on(self, executor: Executor) -> Arrivals:
@@ -131,6 +129,7 @@ class _Batch:
         return dict(sorted(lost.items()))
 
     def _alone(self, executor: Executor, index: int) -> Outcome:
+        LOG.debug("problem %d was lost by its executor, and is tried again alone", index)
         try:
             return executor.submit(_attempt, self.problems[index], self.options, 2).result()
         except Exception as error:

@@ -2,19 +2,20 @@
 
 import codecs
 import io
+import logging
 import math
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .errors import InputError, ParsdoError
 
 if TYPE_CHECKING:
-    from .output.export import Sample
     from .problem.definition import Domain
 
 EXIT_REFUSED = 2
@@ -52,6 +53,16 @@ def _refusals() -> Iterator[None]:
         sys.exit(EXIT_REFUSED)
 
 
+def _show_log(ctx: click.Context, _: click.Parameter, verbosity: int) -> None:
+    """Send the package's log to standard error for as long as the command runs."""
+    if verbosity:
+        log, handler = logging.getLogger("pyparsdo"), logging.StreamHandler()
+        ctx.call_on_close(partial(log.setLevel, log.level))
+        ctx.call_on_close(partial(log.removeHandler, handler))
+        log.setLevel(logging.INFO if verbosity == 1 else logging.DEBUG)
+        log.addHandler(handler)
+
+
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="pyparsdo", message="pyparsdo %(version)s")
 def main() -> None:
@@ -82,6 +93,14 @@ def main() -> None:
 @click.option("--plot", metavar="FILE", help="Write a figure (.png, .pdf, .svg, ...).")
 @click.option("--save", metavar="FILE", help="Write the whole result, for Partition.load.")
 @click.option("--csv", metavar="FILE", help="Write samples: at the ε of --at, or else on a grid.")
+@click.option(
+    "-v",
+    "--verbose",
+    count=True,
+    expose_value=False,
+    callback=_show_log,
+    help="Show where the time went; -vv, each fallback too.",
+)
 def partition_command(
     file: str,
     direction: str | None,
@@ -122,7 +141,9 @@ def partition_command(
             result.save(save)
         if csv is not None:
             result.to_csv(csv, places or None, fill=fill)
-            for fault, (first, *others) in result._faults().items():
+            faults = result._filler.faults if fill else {}
+            for fault in dict.fromkeys(faults.values()):
+                first, *others = (epsilon for epsilon in faults if faults[epsilon] == fault)
                 more = f" and {len(others)} more" if others else ""
                 click.echo(f"Note: {csv} has no value at ε = {first:.12g}{more}: {fault}.", err=True)
         if plot is not None:
@@ -130,7 +151,8 @@ def partition_command(
         if as_json:
             click.echo(result.to_json(places, fill=fill))
         else:
-            click.echo("\n".join([str(result), *_value_lines(samples(result, places, fill))]))
+            values = "\n".join(map(_value_line, samples(result, places, fill)))
+            click.echo(f"{result}\n\n{values}" if values else str(result))
     if not result.resolved:
         click.echo("Part of the domain is unresolved; the result says where and why.", err=True)
         sys.exit(EXIT_UNRESOLVED)
@@ -163,11 +185,11 @@ def _split_domain(text: str) -> list[str | None]:
 
 def _parse_at(text: str | None, domain: "Domain") -> list[float]:
     """The numbers of --at. One outside the requested domain is refused now, not after the run."""
-    from .problem.readers.numbers import NumberReader, to_float
+    from .problem.readers.numbers import NumberReader
 
-    places = [to_float(NumberReader()(word, "--at")) for word in (text or "").split(",") if word.strip()]
-    lo = -math.inf if domain[0] is None else to_float(domain[0])
-    hi = math.inf if domain[1] is None else to_float(domain[1])
+    places = [float(NumberReader()(word, "--at")) for word in (text or "").split(",") if word.strip()]
+    lo = -math.inf if domain[0] is None else float(domain[0])
+    hi = math.inf if domain[1] is None else float(domain[1])
     for place in places:
         if not lo <= place <= hi:
             raise InputError(f"--at asks for ε = {place}, outside the domain, which runs from {lo} to {hi}.")
@@ -191,12 +213,10 @@ def _check_outputs(outputs: dict[str, str | None], inputs: list[str | None]) -> 
             check_figure_path(path)
 
 
-def _value_lines(values: list["Sample"]) -> Iterator[str]:
-    if values:
-        yield ""
-    for epsilon, value, filled, fault in values:
-        if filled:
-            shown = f"none, since {fault}" if fault else f"{value:.8g} (direct solve)"
-        else:
-            shown = "unresolved; --fill solves for it" if math.isnan(value) else f"{value:.12g}"
-        yield f"value at {epsilon:.12g}: {shown}"
+def _value_line(sample: dict[str, Any]) -> str:
+    value = sample["value"]
+    if "filled" in sample:
+        shown = f"none, since {sample['reason']}" if "reason" in sample else f"{value:.8g} (direct solve)"
+    else:
+        shown = "unresolved; --fill solves for it" if value is None else f"{value:.12g}"
+    return f"value at {sample['epsilon']:.12g}: {shown}"

@@ -118,7 +118,7 @@ def test_workers_draw_no_progress_bar(monkeypatch):
 
 
 def raising(error):
-    def fail(*arguments):
+    def fail(*_, **__):
         raise error
 
     return fail
@@ -126,7 +126,7 @@ def raising(error):
 
 def test_ctrl_c_inside_a_partition_ends_the_batch(monkeypatch):
     def after_the_first(fraction):
-        monkeypatch.setattr(partitioning, "algorithm_1", raising(KeyboardInterrupt()))
+        monkeypatch.setattr("pyparsdo.algorithm.sweep.seed_at", raising(KeyboardInterrupt()))
 
     first, second, third = partition_many(map(corner, [1, 2, 3]), progress=after_the_first, **OPTIONS)
     assert_corners([first], [1])

@@ -39,6 +39,12 @@ def test_json_gives_the_partition_and_the_samples():
     assert [sample["value"] for sample in document["samples"]] == pytest.approx([-2.25, -18])
 
 
+def test_verbose_shows_where_the_time_went_on_standard_error_only():
+    loud, quiet = run(ELLIPTOPE, "--verbose"), run(ELLIPTOPE)
+    assert all(word in loud.stderr for word in ("seconds", "fallbacks", "presolve", "Algorithm 1"))
+    assert (quiet.stdout, quiet.stderr) == (loud.stdout, "")
+
+
 def test_an_sdpa_file_gives_its_maximum(tmp_path):
     (tmp_path / "problem").write_text("1\n1\n2\n1\n0 1 1 2 3\n1 1 1 1 1\n1 1 2 2 1\n")
     (tmp_path / "direction").write_text("1\n1\n2\n0\n0 1 1 1 1\n0 1 2 2 -1\n")
@@ -53,6 +59,14 @@ def test_the_outputs_are_written(tmp_path):
     assert Partition.load(saved).value(0) == pytest.approx(-3)
     assert len(table.read_text().splitlines()) > 200
     assert figure.read_bytes().startswith(b"%PDF")
+
+
+def test_fill_gives_a_value_where_unresolved():
+    late = ELLIPTOPE, "--time-limit=1e-9", "--at=0"
+    assert run(*late).stdout.endswith("\n\nvalue at 0: unresolved; --fill solves for it\n")
+    assert run(*late, "--fill").stdout.endswith(" (direct solve)\n")
+    (sample,) = json.loads(run(*late, "--fill", "--json").stdout)["samples"]
+    assert sample == {"epsilon": 0, "value": pytest.approx(-3), "filled": True}
 
 
 def test_running_out_of_time_is_status_3_with_a_result():

@@ -16,7 +16,7 @@ def modules_after(code):
 def test_help_imports_no_numerical_library():
     loaded = modules_after("from pyparsdo.cli import main; main(['--help'])")
     assert "click" in loaded
-    assert not loaded & {"numpy", "pydantic", "cvxpy", "matplotlib", "juliacall"}
+    assert not loaded & {"numpy", "tqdm", "pydantic", "cvxpy", "matplotlib", "juliacall"}
 
 
 def test_problems_and_results_need_no_modelling_or_plotting_library():

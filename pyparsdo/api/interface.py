@@ -2,8 +2,6 @@
 
 import json
 from collections.abc import Callable
-from contextlib import nullcontext
-from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +13,8 @@ from ..output.progress import terminal_progress
 from ..output.sampling import grid
 from ..problem.files import FilePath, write_file
 from ..result import storage
-from ..result.partition import Floats, Result
+from ..result.partition import Result
+from ..result.solution import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,9 +70,7 @@ class Partition(Result):
         """
         from ..audit import audit
 
-        if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
-            raise InputError(f"time_limit is {time_limit!r}; give a positive number of seconds, or None")
-        with terminal_progress() if progress is None else nullcontext(progress) as report:
+        with terminal_progress(progress) as report:
             return audit(self, time_limit=time_limit, progress=report)
 
     def plot(

@@ -28,7 +28,8 @@ def audit(
     ends of the domain.
 
     The parts are checked from left to right, and what remains after `time_limit` seconds is one failure
-    with the check "time limit". `progress` is called with the fraction of the parts that is done.
+    with the check "time limit". `progress` is called with the fraction of the parts that is done, and with 1
+    at the end.
     """
     clock, blocks, (lo, hi) = Clock(time_limit), result.problem.data.blocks, result.domain
     findings = list(tiling_findings(result.intervals, result.points, blocks))
@@ -56,7 +57,7 @@ def audit(
                 findings += _first_of_each(found)
                 everything += readings
                 found, done = [], done + 1
-                if progress:
+                if progress and done < len(parts):
                     progress(done / len(parts))
         except OutOfTimeError:
             message = (
@@ -65,6 +66,8 @@ def audit(
             )
             findings += [*_first_of_each(found), Finding("time limit", span(parts[done])[0], hi, message)]
         findings += _first_of_each(list(_concavity(everything, convex=result.problem.data.moves_b)))
+    if progress:
+        progress(1.0)
     failures, unconfirmed = (tuple(f for f in findings if f.decisive == flag) for flag in (True, False))
     return Audit(failures, unconfirmed, reader.count if reader else 0, solves)
 

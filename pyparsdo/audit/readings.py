@@ -117,7 +117,7 @@ class Reader:
     ) -> Reading | None:
         try:
             V, stored, reported = self.solution(eps)
-        except (InputError, np.linalg.LinAlgError) as refusal:
+        except InputError as refusal:
             findings.append(Finding("solution", eps, eps, str(refusal)))
             return None
         self.count += 1

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,27 +23,25 @@ CSV_SAMPLES = 201
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-class Sample(NamedTuple):
-    """A value, NaN where unresolved. If a direct solve `filled` it in, `fault` says why it is not finite."""
+def samples(result: Result, at: ArrayLike, fill: bool) -> list[dict[str, Any]]:
+    """Each `epsilon` and its `value`, None where unresolved. An open end, where it is infinite, is refused.
 
-    epsilon: float
-    value: float
-    filled: bool = False
-    fault: str = ""
-
-
-def samples(result: Result, at: ArrayLike, fill: bool) -> list[Sample]:
-    """The value at each ε. An open end of the domain, where it is infinite, is refused."""
+    A sample from a direct solve is `filled`, and has a `reason` if that gave no finite value.
+    """
     places = result._inside(at).ravel().tolist()
     found = []
     for epsilon, place in zip(np.asarray(at, dtype=float).ravel().tolist(), places, strict=True):
         value = result.value(place)
         if math.isinf(value):
-            raise InputError(f"The value is not finite at ε = {epsilon}, an open end of the domain.")
+            raise InputError(
+                f"The value is not finite at ε = {epsilon}: an open end of the domain, or an overflow."
+            )
+        sample: dict[str, Any] = {"epsilon": epsilon, "value": _finite(value)}
         if fill and math.isnan(value):
-            found.append(Sample(epsilon, result.value(place, fill=True), True, result._outcome(place)[1]))
-        else:
-            found.append(Sample(epsilon, value))
+            sample |= {"value": _finite(result.value(place, fill=True)), "filled": True}
+            if place in result._filler.faults:
+                sample["reason"] = result._filler.faults[place]
+        found.append(sample)
     return found
 
 
@@ -62,18 +60,9 @@ def document(result: Result, at: ArrayLike, fill: bool) -> dict[str, Any]:
         "engine": result.engine,
         "intervals": [record(interval) for interval in result.intervals],
         "points": [record(point) for point in result.points],
-        "samples": [_sample_record(sample) for sample in samples(result, at, fill)],
+        "samples": samples(result, at, fill),
         "notes": result.notes,
     }
-
-
-def _sample_record(sample: Sample) -> dict[str, Any]:
-    record = {"epsilon": sample.epsilon, "value": _finite(sample.value)}
-    return (
-        record
-        | ({"filled": True} if sample.filled else {})
-        | ({"reason": sample.fault} if sample.fault else {})
-    )
 
 
 def csv_text(result: Result, at: ArrayLike | None, fill: bool) -> str:

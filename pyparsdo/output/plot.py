@@ -11,17 +11,15 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..problem.files import FilePath, check_writable, write_file
 from ..result.partition import Result
 from ..result.records import Interval
+from ..result.solution import Floats
 from .sampling import finite_window
 from .sketch import sketch
 from .table import SHADES, parameter_name
-
-Floats = NDArray[np.float64]
 
 SAMPLES = 240
 """The number of solutions over the whole window; an interval gets its share, and at least MIN_SAMPLES."""
@@ -38,6 +36,9 @@ CROWD = 12
 
 SPREAD = 30
 """If the least eigenvalue stays this far below the largest, the axis is logarithmic above it."""
+
+DRAWABLE = 1e305
+"""Matplotlib's axes overflow on larger numbers, so these are left out."""
 
 _FIGURE: dict[str, Any] = {"figsize": (6.4, 6.0), "layout": "constrained"}
 _INK = "#1b1b1b"
@@ -61,7 +62,9 @@ def check_figure_path(path: FilePath) -> str:
 
 def plot(result: Result, path: FilePath | None, window: tuple[float, float] | None, fill: bool) -> Figure:
     """Three panels over a common ε axis, written to `path` or else registered with pyplot."""
-    lo, hi = finite_window(result, window)
+    lo, hi = (min(max(end, -DRAWABLE), DRAWABLE) for end in finite_window(result, window))
+    if lo >= hi:
+        raise InputError(f"A figure cannot show ε beyond ±{DRAWABLE}; rescale the parameter.")
     if path is None:
         from matplotlib import pyplot
 
@@ -76,6 +79,7 @@ def plot(result: Result, path: FilePath | None, window: tuple[float, float] | No
 
 def _draw(figure: Figure, result: Result, lo: float, hi: float, fill: bool) -> Figure:
     panels = list(figure.subplots(3, 1, sharex=True, height_ratios=[4, 3, 3]))
+    panels[0].set_xlim(lo, hi)
     legend: dict[str, Artist] = {}
     for interval in result.intervals:
         start, stop = max(lo, interval.lo), min(hi, interval.hi)
@@ -86,7 +90,7 @@ def _draw(figure: Figure, result: Result, lo: float, hi: float, fill: bool) -> F
         for panel in panels:
             panel.axvspan(start, stop, **shade)
         if interval.kind != "unresolved":
-            count = max(MIN_SAMPLES, round(SAMPLES * (stop - start) / (hi - lo)))
+            count = max(MIN_SAMPLES, round(SAMPLES * ((stop - start) / (hi - lo))))
             at = start + (stop - start) * np.linspace(INSET, 1 - INSET, count)
             panels[0].plot(at, result.value(at), color=_INK, linewidth=1.6)
             for panel, spectrum in zip(panels[1:], _spectra(result, interval, at), strict=True):
@@ -105,7 +109,6 @@ def _draw(figure: Figure, result: Result, lo: float, hi: float, fill: bool) -> F
                 panel.axvline(
                     point.epsilon, color=_INK, alpha=0.6, linewidth=0.7, linestyle=mark["linestyle"]
                 )
-    panels[-1].set_xlim(lo, hi)
     panels[-1].set_xlabel(parameter_name(result), parse_math=False, usetex=False)
     figure.align_ylabels(panels)
     figure.legend(
@@ -141,7 +144,7 @@ def _spectra(result: Result, interval: Interval, at: Floats) -> tuple[Floats, Fl
         try:
             solution = result.solution(epsilon)
         except InputError:
-            # The optimum is not attained here, which leaves a gap in the curves.
+            # The solution diverges or overflows here, which leaves a gap in the curves.
             continue
         X[row] = _largest(solution.X_blocks, interval.block_ranks_X)
         S[row] = _largest(solution.S_blocks, interval.block_ranks_S)
@@ -157,6 +160,8 @@ def _frame(panel: Axes, label: str, *, from_zero: bool) -> None:
     """Label a panel, and choose its range so that a pole at an open end does not flatten the rest."""
     panel.set_ylabel(label)
     panel.spines[["top", "right"]].set_visible(False)
+    for line in panel.lines:
+        line.set_ydata(np.where(np.abs(line.get_ydata()) <= DRAWABLE, line.get_ydata(), np.nan))
     curves = [np.asarray(line.get_ydata(), dtype=float) for line in panel.lines]
     curves = [curve[np.isfinite(curve)] for curve in curves if np.isfinite(curve).any()]
     if not curves:

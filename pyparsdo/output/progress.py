@@ -3,43 +3,22 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import monotonic
+from typing import Any
 
 DELAY = 1.0
 """Seconds before the bar first appears, so that a quick run prints nothing."""
 
-REDRAW = 0.1
-"""The least number of seconds between two drawings."""
-
-WIDTH = 30
-
 
 @contextmanager
-def terminal_progress() -> Iterator[Callable[[float], None]]:
-    """Give a function that takes the fraction done. It draws on standard error only if that is a terminal.
+def terminal_progress(progress: Callable[[float], None] | None = None) -> Iterator[Callable[[float], Any]]:
+    """Give a function that takes the fraction done: the caller's own, or else one that draws a bar.
 
-    The bar is erased on leaving, also after an exception.
+    The bar appears only if standard error is a terminal, and is erased on leaving, also after an exception.
     """
-    stream = sys.stderr
-    visible = stream is not None and stream.isatty()
-    start = monotonic()
-    due = start + DELAY
-    drawn = 0
+    if progress is not None or sys.stderr is None or not sys.stderr.isatty():
+        yield (lambda fraction: None) if progress is None else progress
+        return
+    from tqdm import tqdm
 
-    def report(fraction: float) -> None:
-        nonlocal due, drawn
-        if not visible or (now := monotonic()) < due:
-            return
-        due = now + REDRAW
-        fraction = min(1.0, max(0.0, fraction))
-        line = f"[{'#' * int(fraction * WIDTH):.<{WIDTH}}] {fraction:4.0%}  {now - start:.0f} s"
-        drawn = len(line)
-        stream.write("\r" + line)
-        stream.flush()
-
-    try:
-        yield report
-    finally:
-        if drawn:
-            stream.write("\r" + " " * drawn + "\r")
-            stream.flush()
+    with tqdm(total=1, delay=DELAY, miniters=0, leave=False, bar_format="{l_bar}{bar:30}| {elapsed}") as bar:
+        yield lambda fraction: bar.update(min(1.0, max(0.0, fraction)) - bar.n)

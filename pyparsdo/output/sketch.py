@@ -10,11 +10,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..result.partition import Result
-
-Floats = NDArray[np.float64]
+from ..result.solution import Floats
 
 MAX_SOLVES = 24
 SECONDS = 10.0

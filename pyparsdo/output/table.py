@@ -5,6 +5,7 @@ from html import escape
 
 from ..result.partition import Result
 from ..result.records import Interval, Point
+from ..settings import ACCURATE
 
 MAX_BLOCKS_SHOWN = 8
 """With more blocks than this the table gives total ranks only; the records hold them all."""
@@ -12,15 +13,12 @@ MAX_BLOCKS_SHOWN = 8
 MAX_PLACES_SHOWN = 6
 """A remark lists at most this many intervals and points."""
 
-SHOWN_ZERO = 1e-13
-"""A value or slope this small, relative to the largest in its column, is rounding and is shown as 0."""
-
 ADVICE = {
-    "time limit": "Try a longer time_limit (--time-limit), or this interval alone as the domain.",
+    "time_limit": "Try a longer time_limit (--time-limit), or this interval alone as the domain.",
     "interrupted": "Run again with this interval as the domain.",
     "memory": "Try a narrower domain, or a machine with more memory.",
 }
-"""For words in the reason of an unresolved interval, the remedy. Any other reason is a numerical one."""
+"""The remedy for each status of an unresolved interval that is not numerical."""
 
 SHADES = {"invariancy": "#4477aa", "nonlinearity": "#ee9933", "unresolved": "#888888"}
 
@@ -114,10 +112,9 @@ def _unattained(result: Result, side: str) -> str:
 
 
 def _advice(result: Result, interval: Interval) -> str:
-    """What may resolve an interval. Stored results hold only the reason's text, so that is what is read."""
-    for words, advice in ADVICE.items():
-        if words in (interval.reason or ""):
-            return advice
+    """What may resolve an interval. One from a file of version 1 has no status, and counts as numerical."""
+    if interval.status in ADVICE:
+        return ADVICE[interval.status]
     if result.problem.data.noise:
         return "Try exact data (integers or fractions), or a narrower domain around this interval."
     return "Try a narrower domain around this interval."
@@ -158,6 +155,7 @@ def _largest(values: list[float | None]) -> float:
 
 
 def _number(value: float | None, scale: float) -> str:
+    """What is only rounding beside the largest number of its column is shown as 0."""
     if value is None:
         return ""
-    return "0" if abs(value) <= SHOWN_ZERO * scale else f"{value:.10g}"
+    return "0" if abs(value) <= ACCURATE * scale else f"{value:.10g}"

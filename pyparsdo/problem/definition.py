@@ -12,13 +12,14 @@ from flint import fmpq
 from pydantic import BaseModel, ConfigDict, InstanceOf
 
 from ..errors import InputError
+from ..numerics.rational import ZERO
 from ..sdp.data import Data
 from ..sdp.memory import check_model
 from .files import FilePath, write_file
 from .modelling.recovery import Recovery
 from .readers.fields import Fields, is_json, parse_json, validate
 from .readers.matrices import is_list
-from .readers.numbers import NumberReader, to_float
+from .readers.numbers import NumberReader
 from .readers.sdpa import parse_sdpa, standard_form
 from .readers.text import read_text
 from .writer import problem_text
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
     from .modelling.model import Model
 
 Domain = tuple[fmpq | None, fmpq | None]
-
-_ZERO = fmpq(0)
 
 
 def parse_domain(domain: Any) -> Domain:
@@ -44,7 +43,7 @@ def parse_domain(domain: Any) -> Domain:
     lo, hi = _end(domain[0], -math.inf), _end(domain[1], math.inf)
     if lo is not None and hi is not None and lo >= hi:
         fault = "a single point" if lo == hi else "reversed"
-        raise InputError(f"The domain ({to_float(lo)}, {to_float(hi)}) is {fault}; give lo < hi.")
+        raise InputError(f"The domain ({float(lo)}, {float(hi)}) is {fault}; give lo < hi.")
     return lo, hi
 
 
@@ -113,7 +112,7 @@ class Problem(BaseModel):
         data: Data,
         domain: Any = None,
         maximize: bool = False,
-        offset: tuple[fmpq, fmpq] = (_ZERO, _ZERO),
+        offset: tuple[fmpq, fmpq] = (ZERO, ZERO),
         recovery: Recovery | None = None,
     ) -> Self:
         """The problem whose value is ±(the value of `data`) + offset, with the minus if `maximize`."""
@@ -169,9 +168,8 @@ class Problem(BaseModel):
         from .modelling.casting import cast
 
         check_model(*(sum(part.copy.size for part in parts) for parts in (model.cones, model.variables)))
-        casting = cast(model, conic_form(model))
-        domain = model.domain if domain is None else domain
-        return cls._from_data(casting.data, domain, casting.maximize, casting.offset, casting.recovery)
+        data, maximize, offset, recovery = cast(model, conic_form(model))
+        return cls._from_data(data, model.domain if domain is None else domain, maximize, offset, recovery)
 
     @classmethod
     def trade_off(cls, f: Any, g: Any, constraints: Any = ()) -> Self:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
+from ..numerics.rational import ONE, times
 from ..sdp.data import Entries
-from .readers.fields import FORMAT, VERSION, negated
-from .readers.numbers import to_float
+from .readers.fields import FORMAT, VERSION
 
 if TYPE_CHECKING:
     from .definition import Problem
@@ -25,7 +25,7 @@ def problem_document(problem: "Problem") -> dict[str, Any]:
         return {"entries": [[i, j, _spell(value, rounded)] for (i, j), value in entries.items()]}
 
     def objective(entries: Entries) -> dict[str, Any]:
-        return matrix(negated(entries) if problem.maximize else entries)
+        return matrix(times(-ONE, entries) if problem.maximize else entries)
 
     document: dict[str, Any] = {
         "format": FORMAT,
@@ -59,6 +59,6 @@ def problem_text(problem: "Problem") -> str:
 def _spell(value: fmpq, doubles: bool) -> int | float | str:
     if value.q == 1 and abs(value) <= _SAFE_INTEGERS:
         return int(value.p)
-    if doubles and fmpq(*(double := to_float(value)).as_integer_ratio()) == value:
+    if doubles and fmpq(*(double := float(value)).as_integer_ratio()) == value:
         return double
     return str(value)

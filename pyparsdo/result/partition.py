@@ -1,29 +1,22 @@
 """The partition of a problem's domain, in the sense of the model that the user gave."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Literal, Self, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, InstanceOf, PrivateAttr
 
-from ..direct import Answer, DirectSolver
 from ..errors import InputError
-from ..numerics.process import exclusively
 from ..problem.definition import Problem
-from ..problem.readers.numbers import to_float
+from ..settings.result import END_SLACK
+from .filling import Filler
 from .path import Path
 from .records import Interval, Point
-from .solution import Solution
+from .solution import Floats, Solution
 
-Floats = NDArray[np.float64]
 Side = Literal["left", "right"]
-
-END_SLACK = 2.0**-44
-"""How far beyond an end of the domain, relative to the largest finite end, an ε still counts as that end."""
 
 
 class Result(BaseModel):
@@ -98,7 +91,7 @@ class Result(BaseModel):
         flat = at.ravel()
         values = self._path.value(flat)
         for k in np.flatnonzero(np.isnan(values)) if fill else ():
-            values[k] = self._outcome(float(flat[k]))[0]
+            values[k] = self._filler.value(float(flat[k]))
         return _shaped(_user_value(self.problem, flat, values), at)
 
     @overload
@@ -111,13 +104,13 @@ class Result(BaseModel):
             raise InputError(f"side must be 'left' or 'right', not {side!r}.")
         at = self._inside(epsilon)
         flat = at.ravel()
-        lo, hi = self.domain
-        from_right = flat < hi if side == "right" else flat == lo
-        slopes = np.empty_like(flat)
-        if from_right.any():
-            slopes[from_right] = self._path.slope(flat[from_right], +1)
-        if not from_right.all():
-            slopes[~from_right] = self._path.slope(flat[~from_right], -1)
+        # Elsewhere the two sides agree, so the slope is that of the piece which gives the solution.
+        # Where the path turns within a few doubles, the piece to its left would give that of another ε.
+        kinks = [interval.hi for interval in self.intervals] + [point.epsilon for point in self.points]
+        from_left = (
+            np.isin(flat, kinks) & (flat > self.domain[0]) if side == "left" else flat == self.domain[1]
+        )
+        slopes = self._path.slope(flat, np.where(from_left, -1, 1))
         return _shaped(_user_slope(self.problem, slopes), at)
 
     def solution(self, epsilon: float, *, fill: bool = False) -> Solution:
@@ -135,9 +128,9 @@ class Result(BaseModel):
                 raise InputError(
                     f"ε = {at} is in an unresolved interval; fill=True gives a solution without ranks."
                 )
-            answer = self._solve(at)
+            answer = self._filler.solve(at)
             if answer.status != "optimal":
-                raise InputError(f"There is no solution to give at ε = {at}: {self._outcome(at)[1]}.")
+                raise InputError(f"There is no solution to give at ε = {at}: {self._filler.faults[at]}.")
             value = _user_value(self.problem, at, answer.value)
             return Solution(at, value, answer.X, answer.y, answer.S, None, None, None, self.problem.recovery)
         X, y, S, ranks_X, ranks_S, attained = self._path.solution(at)
@@ -152,46 +145,12 @@ class Result(BaseModel):
         return recovery.ranks(part.block_ranks_X, part.block_ranks_S)
 
     @cached_property
-    def _solver(self) -> DirectSolver:
-        problem = self.problem
-        constant, rate = (to_float(-term if problem.maximize else term) for term in problem.offset)
-        return DirectSolver(problem.data, (constant, rate), bool(problem.recovery and problem.recovery.dual))
-
-    @cached_property
-    def _outcomes(self) -> dict[float, tuple[float, str]]:
-        return {}
-
-    @contextmanager
-    def _solving(self) -> Iterator[DirectSolver]:
-        """The solver, under the process-wide settings of a run."""
-        with exclusively(self.problem.data.extent):
-            yield self._solver
-
-    def _solve(self, epsilon: float) -> Answer:
-        with self._solving() as solver:
-            answer = solver.solve(epsilon)
-        fault = "" if answer.status == "optimal" else answer.reason or f"the problem is {answer.status}"
-        self._outcomes[epsilon] = answer.value, fault
-        return answer
-
-    def _outcome(self, epsilon: float) -> tuple[float, str]:
-        """The minimization's value by a direct solve, made only once, and why it is not finite."""
-        if epsilon not in self._outcomes:
-            self._solve(epsilon)
-        return self._outcomes[epsilon]
-
-    def _faults(self) -> dict[str, list[float]]:
-        """The ε at which direct solves have given no finite value so far, by the reason."""
-        places: dict[str, list[float]] = {}
-        for epsilon, (_, fault) in self._outcomes.items():
-            if fault:
-                places.setdefault(fault, []).append(epsilon)
-        return places
+    def _filler(self) -> Filler:
+        return Filler(self.problem)
 
     def _sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
         """A value that is good enough to draw and its slope, or NaN."""
-        with self._solving() as solver:
-            value, slope = solver.sketch(epsilon, deadline)
+        value, slope = self._filler.sketch(epsilon, deadline)
         return _user_value(self.problem, epsilon, value), _user_slope(self.problem, slope)
 
     def _inside(self, epsilon: ArrayLike) -> Floats:
@@ -212,13 +171,14 @@ class Result(BaseModel):
         return np.asarray(np.clip(at, lo, hi))
 
 
+@np.errstate(all="ignore")
 def _user_value(problem: Problem, epsilon: Any, value: Any) -> Any:
-    constant, rate = map(to_float, problem.offset)
+    constant, rate = map(float, problem.offset)
     return (-value if problem.maximize else value) + (constant + rate * epsilon)
 
 
 def _user_slope(problem: Problem, slope: Any) -> Any:
-    return (-slope if problem.maximize else slope) + to_float(problem.offset[1])
+    return (-slope if problem.maximize else slope) + float(problem.offset[1])
 
 
 def _shaped(values: Floats, like: Floats) -> float | Floats:

@@ -1,25 +1,19 @@
 """The stored solution path: the value and the solution at any ε, without solving anything."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, cast
 
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.arithmetic import FAILURES, Array, horner, transpose
+from ..errors import InputError, Overflow
+from ..numerics.arithmetic import Array, horner, transpose
+from ..numerics.journal import attempting
 from ..presolve import Lift
 from ..presolve.lift.attainment import Completion
 from ..sdp.track import Piece
-
-_SHORT = 1e-3
-"""The length of a piece below which its slope is taken from X instead of from its value."""
-_TAIL_START = 8
-_OVERHANG = 1.02
-_ULPS, _COINCIDES = 2.0**-51, 1e-35
-"""The relative and the absolute distance within which ε is taken to be at a pole or a branch point."""
-_VANISHES = 1e-10
-"""The coefficient of a negative power is zero if it is this small beside the others."""
+from ..settings.result import AT_POLE, FALSE_POLE, OVERHANG, SHORT_PIECE, TAIL_START
 
 Attained = tuple[bool | None, bool | None]
 
@@ -43,7 +37,7 @@ class Frame:
 
     def unscaled(self, t: float, X: list[Array], y: Array) -> tuple[list[Array], Array]:
         """The chart's solution at t, in the units of the reduced problem."""
-        factor = self.size / abs(t) if self.tail else self.size
+        factor = self.size / np.abs(t) if self.tail else self.size
         return ([x * factor for x in X], y) if self.moves_b else (X, y * factor)
 
 
@@ -106,20 +100,21 @@ class Path:
     def _table(self) -> "_Table":
         return _Table(self.frames, self.segments)
 
+    @np.errstate(all="ignore")
     def value(self, eps: Array) -> Array:
         """The optimal value: NaN where unresolved, and infinite at an open end."""
         table, lift = self._table, self.lift
         index = table.locate(eps, 1)
         t, v = table.evaluate(index, eps, derivative=False)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            v = v * table.size[index] / np.where(table.tail[index], np.abs(t), 1.0)
+        v = v * table.size[index] / np.where(table.tail[index], np.abs(t), 1.0)
         value: Array = (
             lift.value_scale * v + lift.value_offset + (lift.value_slope * eps if lift.value_slope else 0)
         )
         return value
 
-    def slope(self, eps: Array, side: int) -> Array:
-        """The derivative of the value from the left (-1) or from the right (+1)."""
+    @np.errstate(all="ignore")
+    def slope(self, eps: Array, side: int | Array) -> Array:
+        """The derivative of the value from the left (-1) or from the right (+1), for all ε or for each."""
         table = self._table
         index = table.locate(eps, side)
         central = next(frame for frame in self.frames if not frame.tail)
@@ -128,19 +123,19 @@ class Path:
         (t, v), (_, dv) = (table.evaluate(index, eps, derivative=flag) for flag in (False, True))
         # On a very short piece the change of the value is lost in its truncation error.
         for k in np.flatnonzero(
-            table.resolved[index] & ~table.singular[index] & (np.abs(table.scale[index]) < _SHORT)
+            table.resolved[index] & ~table.singular[index] & (np.abs(table.scale[index]) < SHORT_PIECE)
         ):
             segment = self.segments[index[k]]
             frame, s = self.frames[segment.frame], table.variables(index[k : k + 1], eps[k : k + 1])[1][0]
             X, y = _evaluate(cast(Piece, segment.piece), s, eps[k])
             dv[k] = frame.b_bar @ y + sum(np.vdot(C, x) for C, x in zip(frame.C_bar, X, strict=True))
-        with np.errstate(invalid="ignore"):
-            dv = np.where(table.tail[index], dv * np.abs(t) + table.tail[index] * v, dv)
+        dv = np.where(table.tail[index], dv * np.abs(t) + table.tail[index] * v, dv)
         slope: Array = (
             self.lift.value_scale * dv * table.size[index] / table.unit[index] + self.lift.value_slope
         )
         return slope
 
+    @np.errstate(all="ignore")
     def solution(
         self, eps: float
     ) -> tuple[list[Array], Array, list[Array], tuple[int, ...], tuple[int, ...], Attained]:
@@ -150,20 +145,30 @@ class Path:
         be established at this ε, although its interval has them, or the path is from a file of version 1.
         """
         X, y, index = self.reduced(eps)
+        overflow = InputError(
+            f"The solution at ε = {eps} is beyond the range of doubles; rescale the problem."
+        )
+        if not _finite(*X, y):
+            raise overflow
         ranks, attained, evidence = list(self.ranks[index]), list(self.attained[index]), self.evidence[index]
         found: list[Completion | None] = [None, None]
         for side in (0, 1):
             if evidence and attained[side] and not self.lift.attained[side]:
                 reduced = evidence.rank_X, evidence.rank_S
-                try:
+                attained[side] = None
+                with attempting("completion of a solution"):
                     found[side] = self.lift.complete(side, eps, X, y, reduced, evidence.error)
                     attained[side] = found[side] is not None
-                except FAILURES:
-                    attained[side] = None
                 if not attained[side]:
                     ranks[side] = self.lift.ranks(*reduced)[side]
-        lifted = self.lift.solution(eps, X, y, (found[0], found[1]))
-        return *lifted, ranks[0], ranks[1], (attained[0], attained[1])
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                X, y, S = self.lift.solution(eps, X, y, (found[0], found[1]))
+        except (FloatingPointError, Overflow):
+            raise overflow from None
+        if not _finite(*X, y, *S):
+            raise overflow
+        return X, y, S, ranks[0], ranks[1], (attained[0], attained[1])
 
     def reduced(self, eps: float) -> tuple[list[Array], Array, int]:
         """X in each cone and y of the reduced problem, and the index of their ranks."""
@@ -186,16 +191,7 @@ class Path:
 
     def to_record(self) -> dict[str, Any]:
         """A tree of dictionaries, lists, numbers and arrays. Result files hold it, names included."""
-        return {
-            "lift": self.lift.to_record(),
-            "cones": self.cones,
-            "frames": [asdict(frame) for frame in self.frames],
-            "segments": [asdict(segment) for segment in self.segments],
-            "spots": [asdict(spot) for spot in self.spots],
-            "ranks": [[list(X), list(S)] for X, S in self.ranks],
-            "attained": [list(pair) for pair in self.attained],
-            "evidence": [entry and asdict(entry) for entry in self.evidence],
-        }
+        return asdict(replace(self, lift=Lift.empty())) | {"lift": self.lift.to_record()}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Path":
@@ -214,6 +210,10 @@ class Path:
         )
 
 
+def _finite(*arrays: Array) -> bool:
+    return all(np.isfinite(array).all() for array in arrays)
+
+
 def _evaluate(piece: Piece, s: float, eps: float) -> tuple[list[Array], Array]:
     if not s and (piece.pole_W or piece.pole_y):
         raise InputError(f"the optimum is not attained at ε = {eps}; ask for an ε inside the domain")
@@ -223,7 +223,7 @@ def _evaluate(piece: Piece, s: float, eps: float) -> tuple[list[Array], Array]:
 
 
 def _without_false_pole(coefficients: Array, pole: int) -> tuple[Array, int]:
-    small = np.abs(coefficients[:pole]) <= _VANISHES * np.abs(coefficients).max()
+    small = np.abs(coefficients[:pole]) <= FALSE_POLE * np.abs(coefficients).max()
     dropped = int(np.argmin(np.append(small, False)))
     return coefficients[dropped:], pole - dropped
 
@@ -261,27 +261,25 @@ class _Table:
         series = [_value_series(frames[s.frame], s.piece) if s.piece else nothing for s in segments]
         self.series = []
         for side in zip(*series, strict=True):
-            coefficients = np.zeros((max(len(c) for c, _ in side), len(side)))
-            for k, (c, _) in enumerate(side):
-                coefficients[: len(c), k] = c
-            self.series.append((coefficients, np.array([pole for _, pole in side])))
+            coefficients, poles = zip(*side, strict=True)
+            self.series.append((np.array(list(zip_longest(*coefficients, fillvalue=0.0))), np.array(poles)))
 
-    def locate(self, eps: Array, side: int) -> Array:
+    def locate(self, eps: Array, side: int | Array) -> Array:
         """The segment of each ε; at a border, the one on this side, unless only the other is resolved."""
         left, right = (np.maximum(np.searchsorted(self.lo, eps, where) - 1, 0) for where in ("left", "right"))
-        first, second = (left, right) if side < 0 else (right, left)
-        return np.where(self.resolved[first], first, second)
+        first, second = np.where(side < 0, [left, right], [right, left])
+        return np.asarray(np.where(self.resolved[first], first, second))
 
     def variables(self, index: Array, eps: Array) -> tuple[Array, Array]:
         """The chart's t and the piece's own variable."""
         offset, unit = eps - self.origin[index], self.unit[index]
         # A tail begins several units from its origin, but rounding may put ε on the origin itself.
         tail = self.tail[index]
-        t = np.where(tail, -tail * unit / np.maximum(tail * offset, _TAIL_START * unit), offset / unit)
+        t = np.where(tail, -tail * unit / np.maximum(tail * offset, TAIL_START * unit), offset / unit)
         # Rounding may put ε outside a piece that is shorter than the spacing of doubles.
-        s = np.clip((t - self.centre[index]) / self.scale[index], -_OVERHANG, _OVERHANG)
+        s = np.clip((t - self.centre[index]) / self.scale[index], -OVERHANG, OVERHANG)
         singular = self.singular[index]
-        blur = _ULPS * (np.abs(t) + (tail == 0) * np.abs(self.origin[index]) / unit) + _COINCIDES
+        blur = AT_POLE[0] * (np.abs(t) + (tail == 0) * np.abs(self.origin[index]) / unit) + AT_POLE[1]
         s[singular & (np.abs(t - self.centre[index]) <= blur)] = 0
         s[singular] = np.maximum(s[singular], 0.0) ** (1 / self.root[index][singular])
         return t, s
@@ -290,7 +288,6 @@ class _Table:
         """The chart's t, and its value or the derivative of that."""
         (t, s), (coefficients, poles) = self.variables(index, eps), self.series[derivative]
         result = np.zeros_like(s)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            for row in coefficients[::-1]:
-                result = result * s + row[index]
-            return t, result / s ** poles[index] if poles.any() else result
+        for row in coefficients[::-1]:
+            result = result * s + row[index]
+        return t, result / s ** poles[index] if poles.any() else result

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from ..errors import InputError
 from ..problem.modelling.recovery import Recovery, find
@@ -81,12 +82,12 @@ class Solution:
     @cached_property
     def X(self) -> Floats:
         """The primal matrix."""
-        return _block_diagonal([np.diag(X) if X.ndim == 1 else X for X in self.X_blocks])
+        return _whole(self.X_blocks)
 
     @cached_property
     def S(self) -> Floats:
         """The dual slack matrix."""
-        return _block_diagonal([np.diag(S) if S.ndim == 1 else S for S in self.S_blocks])
+        return _whole(self.S_blocks)
 
     @property
     def B(self) -> Floats:
@@ -106,7 +107,7 @@ class Solution:
     @cached_property
     def _bases(self) -> list[Floats]:
         parts = map(_split, self.X_blocks, self.S_blocks, self.block_ranks_X, self.block_ranks_S)
-        return [_block_diagonal(list(bases)) for bases in zip(*parts, strict=True)]
+        return [block_diag(*bases) for bases in zip(*parts, strict=True)]
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -135,6 +136,10 @@ class Solution:
         return self._recovery
 
 
+def _whole(blocks: tuple[Floats, ...]) -> Floats:
+    return np.asarray(block_diag(*(np.diag(block) if block.ndim == 1 else block for block in blocks)))
+
+
 def _split(X: Floats, S: Floats, rank_X: int, rank_S: int) -> tuple[Floats, Floats, Floats]:
     """B, T and N of one block. N is sought in the complement of B, so the three are orthogonal."""
     n = len(X)
@@ -149,13 +154,3 @@ def _split(X: Floats, S: Floats, rank_X: int, rank_S: int) -> tuple[Floats, Floa
         null[:] = null @ np.linalg.eigh(null.T @ S @ null)[1]
     T, N, B = np.split(Q, [n - rank_X - rank_S, n - rank_X], axis=1)
     return B[:, ::-1], T, N[:, ::-1]
-
-
-def _block_diagonal(blocks: list[Floats]) -> Floats:
-    whole = np.zeros(np.sum([block.shape for block in blocks], axis=0))
-    row = column = 0
-    for block in blocks:
-        height, width = block.shape
-        whole[row : row + height, column : column + width] = block
-        row, column = row + height, column + width
-    return whole

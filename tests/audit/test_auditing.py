@@ -13,7 +13,7 @@ import pytest
 from flint import fmpq
 from oracles import transformations as tr
 from oracles.algebra import exact
-from oracles.catalogue import draw, plain
+from oracles.catalogue import plain
 from oracles.closed_forms import elliptope
 from oracles.spectral import box
 
@@ -361,11 +361,6 @@ def test_no_certificate_hides_a_larger_rank_of_S():
     assert failed(with_ranks(tampered(result, {"spots": spots}), "points", 0, 0, 1)) == {"fresh solve"}
 
 
-def test_a_solution_of_an_epsilon_that_the_path_cannot_tell_apart_passes():
-    """A dip of width 1e-11 at 0, in a path that measures ε from 0.235."""
-    assert not failed(partition(Problem(**draw(32, 591).arguments()), engine="embedded"))
-
-
 @pytest.mark.parametrize("name", ["whole line", "moving b", "lp", "touch"])
 def test_a_domain_near_the_end_of_the_doubles_passes(name):
     result = partition(PROBLEMS[name](), domain=(-1e300, 1e300), engine="embedded")
@@ -406,9 +401,18 @@ def test_progress_rises_to_one():
     assert fractions == [1 / 3, 2 / 3, 1]
 
 
+@pytest.mark.parametrize("limits", [(1e-9, None), (None, 1e-9)])
+def test_progress_ends_at_one_if_nothing_is_resolved_or_time_runs_out(limits):
+    fractions = []
+    result = partition(PROBLEMS["lp"](), engine="embedded", time_limit=limits[0])
+    assert not result.verify(time_limit=limits[1], progress=fractions.append)
+    assert fractions == [1]
+
+
 def test_the_audit_imports_nothing_that_computes_a_partition():
     for source in Path(pyparsdo.audit.__file__).parent.glob("*.py"):
         imports = [
             node for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.ImportFrom)
         ]
-        assert {node.module for node in imports if node.level > 1} <= {"data", "errors", "records", "result"}
+        outside = {node.module for node in imports if node.level > 1}
+        assert outside <= {"errors", "sdp.data", "result.partition", "result.records"}

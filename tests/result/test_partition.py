@@ -60,6 +60,30 @@ def test_an_end_has_the_slope_from_inside(elliptope, side):
     assert_allclose(elliptope.slope([-1, 0, 2], side), [8, 4, -8])
 
 
+def test_the_slope_has_two_sides_only_at_a_point(elliptope):
+    borders = np.setdiff1d([s.lo for s in elliptope._path.segments], [p.epsilon for p in elliptope.points])
+    assert len(borders) > 1
+    assert_array_equal(elliptope.slope(borders, "left"), elliptope.slope(borders, "right"))
+
+
+@pytest.mark.parametrize("face", [False, True])
+def test_a_domain_up_to_the_largest_doubles_is_audited_shown_and_exported(face, tmp_path):
+    """The value is about -2|ε|, which overflows near the ends."""
+    A, C = [np.diag([1, 1, 0]), np.diag([0, 0, 1])], [[0, 1, 1], [1, 0, 0], [1, 0, 0]]
+    problem = Problem(A=A, b=[1, 0 if face else 1], C=C, C_bar=np.diag([2, -2, 0]))
+    result = partition(problem, (-1.7e308, 1.7e308), engine="embedded")
+    assert "from -1.7e+308 to 1.7e+308" in str(result)
+    assert "solution" in {finding.check for finding in result.verify().failures}
+    with pytest.raises(InputError, match="range of doubles"):
+        result.solution(1.7e308)
+    assert json.loads(result.to_json([1e307]))["samples"][0]["value"] == pytest.approx(-2e307)
+    result.to_csv(tmp_path / "samples.csv")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "samples.csv").read_text("utf-8"))))
+    assert (rows[0]["epsilon"], rows[0]["value"]) == ("-1.7e+308", "")
+    assert float(rows[110]["value"]) == pytest.approx(-3.4e307)
+    assert result.plot(tmp_path / "figure.svg").axes[0].get_xlim() == (-1e305, 1e305)
+
+
 @pytest.mark.parametrize(("epsilon", "dimensions"), [(-0.75, [1, 0, 2]), (0.25, [2, 0, 1]), (1.5, [1, 1, 1])])
 def test_the_three_subspaces_split_the_space(elliptope, epsilon, dimensions):
     s = elliptope.solution(epsilon)
@@ -128,6 +152,23 @@ def test_an_unresolved_interval_is_shown_with_its_reason(elliptope):
     assert "out of <time>" in str(result) and "out of &lt;time&gt;" in result._repr_html_()
 
 
+@pytest.mark.parametrize(
+    ("status", "entry", "advice"),
+    [
+        ("time_limit", 1, "longer time_limit"),
+        ("memory", 1, "more memory"),
+        ("numerical", 0.1, "exact data"),
+        ("numerical", 1, "Try a narrower domain around"),
+        (None, 1, "Try a narrower domain around"),
+    ],
+)
+def test_the_advice_follows_the_status_and_not_the_reason(status, entry, advice):
+    lost = Interval(kind="unresolved", lo=-1, hi=2, reason="interrupted", status=status)
+    problem = Problem(A=[[[1]]], b=[1], C=[[entry]], C_bar=[[1]])
+    text = str(Partition(problem=problem, engine="embedded", intervals=[lost], points=[], notes=[]))
+    assert advice in text and "fill=True" in text
+
+
 def test_names_stay_text_in_html_and_csv(model, tmp_path):
     result, _ = model
     assert "<b>" not in result._repr_html_() and "&lt;b&gt;" in result._repr_html_()
@@ -175,7 +216,7 @@ def test_a_damaged_or_newer_file_is_refused(elliptope, tmp_path):
 def test_verify_reports_progress_and_checks_its_time_limit(elliptope):
     done = []
     assert elliptope.verify(time_limit=600, progress=done.append)
-    assert done == sorted(done) and 0 <= done[0] < done[-1] <= 1
+    assert done == sorted(done) and 0 <= done[0] < done[-1] == 1
     with pytest.raises(InputError, match="time_limit"):
         elliptope.verify(time_limit=0)
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...errors import InputError
-from ...numerics.rational import add, times
+from ...numerics.rational import add, largest, times
 from ...settings.presolve import CANCELLATION
 from ..readers.matrices import check_size
 from ..readers.numbers import NumberReader
@@ -186,7 +186,7 @@ def _rows(A: Any, b: Any, b_bar: Any, number: NumberReader) -> list[Row]:
 
 def _negligible(imaginary: Row, real: Row) -> bool:
     """Whether the imaginary part of an equation is only the rounding of Hermitian data."""
-    size = max((abs(value) for key, value in real.items() if key >= 0), default=0)
+    size = largest(value for key, value in real.items() if key >= 0)
     return all(
         abs(v) <= CANCELLATION * (size if k >= 0 else max(size, abs(real.get(k, 0))))
         for k, v in imaginary.items()

@@ -4,39 +4,32 @@ Either way the free unknowns are eliminated and never split, which would destroy
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from flint import fmpq
 
 from ...errors import InputError
+from ...numerics.arithmetic import Array
 from ...numerics.elimination import Elimination
+from ...numerics.rational import ZERO, times
 from ...sdp.data import Data, Entries
 from ..readers.matrices import check_size
-from ..readers.numbers import to_float
 from .affine import EPSILON, ONE, Row, is_constant
 from .canonical import Block, Conic
 from .model import Model
-from .recovery import Array, Recovery, Variable
+from .recovery import Recovery, Variable
 
-_ZERO, _UNIT, _HALF = fmpq(0), fmpq(1), fmpq(1, 2)
+_UNIT, _HALF = fmpq(1), fmpq(1, 2)
 
 Reading = list[tuple[int, int, fmpq]]
 """A linear function of a block of X: the sum of weight × X[i, j] over its terms (i, j, weight), i ≤ j."""
 
 
-@dataclass(frozen=True)
-class Casting:
-    """The user's value is offset[0] + ε offset[1] plus the value of `data`, or minus it if `maximize`."""
+def cast(model: Model, conic: Conic) -> tuple[Data, bool, tuple[fmpq, fmpq], Recovery]:
+    """The standard form, `maximize` and `offset` as in a `Problem`, and the way back to the model.
 
-    data: Data
-    maximize: bool
-    offset: tuple[fmpq, fmpq]
-    recovery: Recovery
-
-
-def cast(model: Model, conic: Conic) -> Casting:
-    """The standard form. Its blocks are those of `conic`, then one diagonal block of the inequalities."""
+    The blocks are those of `conic`, then one diagonal block of the inequalities.
+    """
     sizes = [block.order for block in conic.blocks] + (
         [-len(conic.inequalities)] if conic.inequalities else []
     )
@@ -53,7 +46,7 @@ def cast(model: Model, conic: Conic) -> Casting:
     # The parameter is in the objective or in the constraints, so there is no term in ε².
     cost, cost_bar = elimination.substitute(conic.cost), elimination.substitute(conic.cost_bar)
     sign = -1 if model.maximize else 1
-    offset = sign * cost.get(ONE, _ZERO), sign * (cost.get(EPSILON, _ZERO) + cost_bar.get(ONE, _ZERO))
+    offset = sign * cost.get(ONE, ZERO), sign * (cost.get(EPSILON, ZERO) + cost_bar.get(ONE, ZERO))
     columns |= {ONE: [(0, 1.0)], EPSILON: [(1, 1.0)]}
     variables = tuple(
         Variable(
@@ -62,7 +55,7 @@ def cast(model: Model, conic: Conic) -> Casting:
         for named, parts in zip(model.variables, conic.readouts, strict=True)
     )
     recovery = Recovery(model.parameter, dual, variables, tuple(conic.cones))
-    return Casting(data, model.maximize != dual, offset, recovery)
+    return data, model.maximize != dual, offset, recovery
 
 
 Columns = dict[int, list[tuple[int, float]]]
@@ -87,7 +80,7 @@ def _as_dual(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tuple[
     C, C_bar = matrices.pop(ONE, {}), matrices.pop(EPSILON, {})
     free = sorted(matrices)
     costs = _costs(conic, elimination, matrices.__contains__)
-    b, b_bar = (tuple(-cost.get(key, _ZERO) for key in free) for cost in costs)
+    b, b_bar = (tuple(-cost.get(key, ZERO) for key in free) for cost in costs)
     data = Data(sizes, tuple(matrices[key] for key in free), b, b_bar, C, C_bar, conic.noise)
     return data, elimination, {key: [(_FIRST_COLUMN + k, 1.0)] for k, key in enumerate(free)}
 
@@ -103,7 +96,7 @@ def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tupl
             key = conic.count + len(equations)
             equations.append(row | {key: -_UNIT})
             matrices[key] = {(start + i, start + j): w if i == j else w * _HALF for i, j, w in reading}
-            columns[key] = [(column + i * cone.order + j, to_float(w)) for i, j, w in reading]
+            columns[key] = [(column + i * cone.order + j, float(w)) for i, j, w in reading]
         start, column = start + cone.order, column + cone.order**2
     elimination = Elimination(equations + conic.equalities, conic.count, [], rounded=bool(conic.noise))
 
@@ -114,7 +107,7 @@ def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tupl
     for row in filter(is_constant, elimination.leftover):
         raise _contradiction(row)
     A = tuple(map(matrix, elimination.leftover))
-    b, b_bar = (tuple(-row.get(key, _ZERO) for row in elimination.leftover) for key in (ONE, EPSILON))
+    b, b_bar = (tuple(-row.get(key, ZERO) for row in elimination.leftover) for key in (ONE, EPSILON))
     C, C_bar = map(matrix, _costs(conic, elimination, matrices.__contains__))
     return Data(sizes, A, b, b_bar, C, C_bar, conic.noise), elimination, columns
 
@@ -124,7 +117,7 @@ def _is_hermitian(cone: Block) -> bool:
     h, entry = cone.order // 2, cone.entries.get
     return cone.order % 2 == 0 and all(
         entry((i, j), {}) == entry((h + i, h + j), {})
-        and entry((i, h + j), {}) == {key: -value for key, value in entry((j, h + i), {}).items()}
+        and entry((i, h + j), {}) == times(-_UNIT, entry((j, h + i), {}))
         for i in range(h)
         for j in range(i, h)
     )
@@ -159,7 +152,7 @@ def _costs(conic: Conic, elimination: Elimination, is_held: Callable[[int], bool
 
 def _contradiction(row: Row) -> InputError:
     if EPSILON in row:
-        only = to_float(-row.get(ONE, _ZERO) / row[EPSILON])
+        only = float(-row.get(ONE, ZERO) / row[EPSILON])
         return InputError(
             f"The model's equalities hold only at ε = {only}, so there is no interval to partition."
         )
@@ -171,7 +164,7 @@ def _readout(
 ) -> tuple[Array, Array, Array]:
     """The rows, columns and weights of a `Variable`. An unknown that nothing depends on is set to zero."""
     terms = [
-        (position, column, unit * weight * to_float(value))
+        (position, column, unit * weight * float(value))
         for unit, rows in zip((1, 1j), parts, strict=False)
         for position, row in enumerate(rows)
         for key, value in substitute(row).items()

@@ -9,11 +9,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
-
-Array = NDArray[Any]
+from ...numerics.arithmetic import Array
 
 
 @dataclass(frozen=True, eq=False)

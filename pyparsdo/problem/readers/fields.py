@@ -11,7 +11,8 @@ from flint import fmpq
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ...errors import InputError
-from ...sdp.data import Data, Entries
+from ...numerics.rational import ONE, ZERO, times
+from ...sdp.data import Data
 from .matrices import MatrixReader, check_size, is_list, order_of
 from .numbers import NumberReader
 
@@ -65,10 +66,10 @@ class Fields(BaseModel):
         matrix = MatrixReader(blocks, number)
         A = tuple(matrix(A_i, f"A[{i}]") for i, A_i in enumerate(self.A))
         b = self._vector(self.b, "b", number)
-        b_bar = (fmpq(0),) * len(b) if self.b_bar is None else self._vector(self.b_bar, "b_bar", number)
+        b_bar = (ZERO,) * len(b) if self.b_bar is None else self._vector(self.b_bar, "b_bar", number)
         C, C_bar = matrix(self.C, "C"), matrix(self.C_bar, "C_bar")
         if self.maximize:
-            C, C_bar = negated(C), negated(C_bar)
+            C, C_bar = times(-ONE, C), times(-ONE, C_bar)
         # The offset has no say in the partition, so its rounding is not noise in the data.
         constant, rate = (NumberReader()(value, "offset") for value in self.offset)
         return Data(tuple(blocks), A, b, b_bar, C, C_bar, number.noise), (constant, rate)
@@ -90,11 +91,6 @@ class Fields(BaseModel):
         if any(map(is_list, values)):
             raise InputError(f"{name} must be a flat list of numbers.")
         return tuple(number(value, f"{name}[{i}]") for i, value in enumerate(values))
-
-
-def negated(entries: Entries) -> Entries:
-    """The entries of -M."""
-    return {place: -value for place, value in entries.items()}
 
 
 def validate(given: Mapping[str, Any]) -> Fields:

@@ -9,17 +9,16 @@ import numpy as np
 from flint import fmpq
 
 from ...errors import InputError
+from ...numerics.rational import largest
 from ...sdp.data import Entries
 from ...sdp.memory import check_matrix
-from .numbers import NumberReader, to_float
+from ...settings.presolve import CANCELLATION
+from .numbers import NumberReader
 
 MAX_ORDER = 100_000
 MAX_CONSTRAINTS = 100_000
 MAX_DENSE_ORDER = 10_000
 """The size limits. All semidefinite blocks together may hold as many entries as one of MAX_DENSE_ORDER."""
-
-ASYMMETRY = fmpq(1, 2**42)
-"""The asymmetry, relative to the largest entry, that products of doubles such as Q D Qᵀ may leave."""
 
 
 def check_size(blocks: Sequence[int], constraints: int) -> None:
@@ -67,10 +66,10 @@ class MatrixReader:
             return {}
         if isinstance(matrix, Mapping):
             entries = self._listed(matrix, name)
-        elif isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf" and matrix.ndim == 2:
-            entries = self._real_array(np.asarray(matrix), name)
+        elif hasattr(matrix, "tocoo") or (isinstance(matrix, np.ndarray) and matrix.dtype.kind in "biufc"):
+            entries = self._array(matrix, name)
         else:
-            entries = self._general(matrix, name)
+            entries = self._general(self._nested(matrix, name), name)
         for i, j in entries:
             if j >= self._ends[i]:
                 raise InputError(
@@ -79,22 +78,31 @@ class MatrixReader:
                 )
         return entries
 
-    def _general(self, matrix: Any, name: str) -> Entries:
-        cells = self._cells(matrix, name)
+    def _general(self, cells: list[tuple[int, int, Any]], name: str) -> Entries:
+        """From the row, column and value of each cell, in both triangles, that is not plainly zero."""
         full = {(i, j): self._number(value, name) for i, j, value in cells}
         doubles = any(isinstance(value, float | np.floating | complex) for _, _, value in cells)
         return self.symmetric(full, name, doubles=doubles)
 
-    def _real_array(self, matrix: Any, name: str) -> Entries:
-        """The common case of an exactly symmetric array, where only one triangle need be converted."""
+    def _array(self, matrix: Any, name: str) -> Entries:
+        """A sparse or dense array. Commonly it is exactly symmetric, and only one triangle is converted."""
         self._check_shape(matrix.shape, name)
-        check_matrix(name, int(np.count_nonzero(matrix)) // 2)
-        rows, columns = np.divmod(np.flatnonzero(matrix != 0), self._order)
-        values = matrix[rows, columns]
-        if not np.array_equal(values, matrix[columns, rows]):
-            return self._general(matrix, name)
-        cells = zip(*(array[rows <= columns].tolist() for array in (rows, columns, values)), strict=True)
-        return {(i, j): self._number(value, name) for i, j, value in cells}
+        check_matrix(name, int(matrix.nnz if hasattr(matrix, "tocoo") else np.count_nonzero(matrix)) // 2)
+        if hasattr(matrix, "tocoo"):
+            sparse = matrix.tocoo(copy=True)
+            sparse.sum_duplicates()
+            places, values, mirrored = sparse.coords, sparse.data, False
+        else:
+            matrix = np.asarray(matrix)
+            places = np.unravel_index(np.flatnonzero(matrix != 0), matrix.shape)
+            values = matrix[places]
+            mirrored = np.array_equal(values, matrix[places[::-1]])
+        kept = places[0] <= places[-1] if mirrored else slice(None)
+        arrays = places[0], places[-1], values.astype(int) if values.dtype.kind == "b" else values
+        cells = zip(*(array[kept].tolist() for array in arrays), strict=True)
+        if mirrored:
+            return {(i, j): self._number(value, name) for i, j, value in cells}
+        return self._general(list(cells), name)
 
     def _listed(self, matrix: Mapping[Any, Any], name: str) -> Entries:
         if set(matrix) != {"entries"} or not is_list(matrix["entries"]):
@@ -122,28 +130,8 @@ class MatrixReader:
             )
         return int(index)
 
-    def _cells(self, matrix: Any, name: str) -> list[tuple[int, int, Any]]:
-        """Row, column and value of each cell, in both triangles, that is not plainly zero."""
-        if hasattr(matrix, "tocoo"):
-            self._check_shape(matrix.shape, name)
-            check_matrix(name, matrix.nnz // 2)
-            sparse = matrix.tocoo(copy=True)
-            sparse.sum_duplicates()
-            rows, columns, values = sparse.coords[0], sparse.coords[-1], sparse.data
-        elif isinstance(matrix, np.ndarray) and matrix.dtype.kind in "biufc":
-            self._check_shape(matrix.shape, name)
-            check_matrix(name, int(np.count_nonzero(matrix)) // 2)
-            flat = np.asarray(matrix).ravel()
-            places = np.flatnonzero(flat != 0)
-            columns, values = places % self._order, flat[places]
-            rows = places // self._order if matrix.ndim == 2 else columns
-        else:
-            return self._nested(matrix.tolist() if isinstance(matrix, np.ndarray) else matrix, name)
-        if values.dtype.kind == "b":
-            values = values.astype(int)
-        return list(zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True))
-
     def _nested(self, matrix: Any, name: str) -> list[tuple[int, int, Any]]:
+        matrix = matrix.tolist() if isinstance(matrix, np.ndarray) else matrix
         if not is_list(matrix):
             raise InputError(f"{name} must be a matrix, not {reprlib.repr(matrix)}.")
         if not any(map(is_list, matrix)):
@@ -171,14 +159,14 @@ class MatrixReader:
             mirror = full.get((j, i), 0)
             if value != mirror:
                 if allowed is None:
-                    allowed = ASYMMETRY * max(map(abs, full.values())) if doubles else 0
+                    allowed = CANCELLATION * largest(full.values()) if doubles else 0
                 if abs(value - mirror) > allowed:
                     raise InputError(
-                        f"{name} is not symmetric: ({i}, {j}) is {to_float(value)} but ({j}, {i}) is "
-                        f"{to_float(fmpq(mirror))}. Give the whole matrix, or use (M + M.T) / 2."
+                        f"{name} is not symmetric: ({i}, {j}) is {float(value)} but ({j}, {i}) is "
+                        f"{float(fmpq(mirror))}. Give the whole matrix, or use (M + M.T) / 2."
                     )
                 self._number.rounded = True
-                value = self._number(to_float((value + mirror) / 2), name)
+                value = self._number(float((value + mirror) / 2), name)
             if value:
                 entries[(i, j) if i <= j else (j, i)] = value
         return entries

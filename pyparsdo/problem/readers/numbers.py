@@ -11,28 +11,17 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from ...errors import InputError
-
-DOUBLE_NOISE = 2.0**-53
-"""The relative error of a number that was rounded to a double."""
-
-EXACT_BITS = 20
-"""A double with this few significant bits was meant exactly: rounding yields one once in 2**33 times."""
-
-EXACT_INTEGERS = 2**32
-"""Whole doubles below this were meant exactly."""
+from ...settings import ROUNDOFF
+from ...settings.result import EXACT_BITS, EXACT_INTEGERS
 
 MAX_CHARACTERS = 100_000
 MAX_EXPONENT = 400
 """Limits on a number spelled as text, which keep "1e999999999" from filling the memory."""
 
+to_float = float
 _LARGEST = fmpq(int(sys.float_info.max))
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?", re.ASCII)
 _FRACTION = re.compile(r"([+-]?\d+)\s*/\s*(\d+)", re.ASCII)
-
-
-def to_float(value: fmpq) -> float:
-    """The double nearest to `value`."""
-    return int(value.p) / int(value.q)
 
 
 def is_exact(value: float) -> bool:
@@ -51,7 +40,7 @@ class NumberReader:
     @property
     def noise(self) -> float:
         """The relative error that the numbers read so far may carry."""
-        return DOUBLE_NOISE if self.rounded else 0.0
+        return ROUNDOFF if self.rounded else 0.0
 
     def __call__(self, value: object, where: str) -> fmpq:
         """Read one real number; `where` names it in the message if it is refused."""

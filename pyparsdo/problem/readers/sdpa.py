@@ -13,8 +13,8 @@ from itertools import accumulate
 from flint import fmpq
 
 from ...errors import InputError
+from ...numerics.rational import ONE, times
 from ...sdp.data import Data, Entries
-from .fields import negated
 from .matrices import MatrixReader, check_size
 from .numbers import NumberReader
 
@@ -76,7 +76,7 @@ def standard_form(base: Sdpa, direction: Sdpa) -> Data:
                 f"The direction has entries in the constraint matrix F{i}, but ε may move only F0 "
                 "or the cost vector; remove them."
             )
-    C, C_bar = negated(base.F[0]), negated(direction.F[0])
+    C, C_bar = times(-ONE, base.F[0]), times(-ONE, direction.F[0])
     return Data(base.blocks, base.F[1:], base.c, direction.c, C, C_bar, max(base.noise, direction.noise))
 
 
@@ -201,18 +201,15 @@ def _dense(body: list[_Line], m: int, blocks: list[int], number: NumberReader) -
             f"{m + 1} dense matrices need {_dense_length(m, blocks)} numbers, but there are {len(values)}."
         )
     reader = MatrixReader(blocks, number)
+    places = [
+        (start + i, start + j)
+        for start, n in zip(accumulate(map(abs, blocks), initial=0), blocks, strict=False)
+        for i in range(abs(n))
+        for j in (range(n) if n > 0 else (i,))
+    ]
     F: list[Entries] = []
-    position = 0
-    for k in range(m + 1):
-        name = f"line {tokens[position][1].number}: the matrix F{k} (counting rows from 0)"
-        full: Entries = {}
-        start = 0
-        for n in blocks:
-            for i in range(start, start + abs(n)):
-                for j in range(start, start + n) if n > 0 else (i,):
-                    if values[position]:
-                        full[i, j] = values[position]
-                    position += 1
-            start += abs(n)
-        F.append(reader.symmetric(full, name, doubles=number.rounded))
+    for k, first in enumerate(range(0, len(values), len(places))):
+        name = f"line {tokens[first][1].number}: the matrix F{k} (counting rows from 0)"
+        cells = zip(places, values[first : first + len(places)], strict=True)
+        F.append(reader.symmetric({place: v for place, v in cells if v}, name, doubles=number.rounded))
     return F

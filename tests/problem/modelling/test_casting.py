@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from pyparsdo import Problem, partition
-from pyparsdo.problem.readers.numbers import to_float
 
 # Clarabel's values are good to about 1e-8, and its solutions to the square root of that.
 VALUE, SOLUTION = 1e-6, 1e-3
@@ -182,12 +181,12 @@ def solve_standard_form(data, epsilon):
     def inner(entries):
         M = np.zeros((starts[-1], starts[-1]))
         for (i, j), value in entries.items():
-            M[i, j] = M[j, i] = to_float(value)
+            M[i, j] = M[j, i] = float(value)
         parts = [M[a:b, a:b] for a, b in pairwise(starts)]
         pairs = zip(parts, blocks, strict=True)
         return sum(cp.sum(cp.multiply(part if X.ndim == 2 else np.diag(part), X)) for part, X in pairs)
 
-    b = [to_float(b_i) + epsilon * to_float(rate) for b_i, rate in zip(data.b, data.b_bar, strict=True)]
+    b = [float(b_i) + epsilon * float(rate) for b_i, rate in zip(data.b, data.b_bar, strict=True)]
     rows = [inner(A_i) == b_i for A_i, b_i in zip(data.A, b, strict=True)]
     value = cp.Problem(cp.Minimize(inner(data.C) + epsilon * inner(data.C_bar)), rows).solve(cp.CLARABEL)
     return value, [X.value for X in blocks], -np.array([row.dual_value for row in rows])
@@ -199,7 +198,7 @@ def test_the_standard_form_has_the_value_and_the_solution_of_the_model(make):
     problem = Problem.from_cvxpy(model, p)
     epsilon = PLACES[0]
     value, X, y = solve_standard_form(problem.data, epsilon)
-    constant, rate = map(to_float, problem.offset)
+    constant, rate = map(float, problem.offset)
     value = (-value if problem.maximize else value) + constant + epsilon * rate
     assert value == pytest.approx(solve_directly(model, p, epsilon), abs=VALUE)
     point = problem.recovery.coordinates(epsilon, X, y)

@@ -6,7 +6,7 @@ import pytest
 from flint import fmpq
 
 from pyparsdo import InputError
-from pyparsdo.problem.readers.numbers import NumberReader, to_float
+from pyparsdo.problem.readers.numbers import NumberReader
 
 
 def test_text_is_read_as_the_standard_library_reads_it():
@@ -25,7 +25,7 @@ def test_text_is_read_as_the_standard_library_reads_it():
 def test_a_double_is_held_exactly():
     rng = np.random.default_rng(1)
     for value in [5e-324, 1.7e308, *(rng.normal(size=100) * 10.0 ** rng.integers(-300, 300, 100))]:
-        assert to_float(NumberReader()(value, "x")) == value
+        assert float(NumberReader()(value, "x")) == value
 
 
 @pytest.mark.parametrize(

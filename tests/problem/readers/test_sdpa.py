@@ -1,11 +1,8 @@
-import contextlib
-
 import numpy as np
 import pytest
 from flint import fmpq
 
 from pyparsdo import InputError, Problem
-from pyparsdo.problem.readers.numbers import to_float
 from pyparsdo.problem.readers.sdpa import parse_sdpa
 
 PLAIN = "1\n2\n2 -2\n3\n0 1 1 2 0.5\n1 1 1 1 1\n1 2 2 2 1\n"
@@ -55,24 +52,32 @@ def test_any_style_of_either_dialect_gives_the_numbers_that_were_written(dense):
     for _ in range(150):
         blocks, c, F = random_problem(rng)
         read = parse_sdpa(spell(rng, blocks, c, F, dense))
-        assert (list(read.blocks), list(map(to_float, read.c))) == (blocks, list(c))
+        assert (list(read.blocks), list(map(float, read.c))) == (blocks, list(c))
         for entries, matrix in zip(read.F, F, strict=True):
             expected, start = {}, 0
             for block in matrix:
                 upper = np.triu(block) if block.ndim == 2 else np.diag(block)
                 expected |= {(start + i, start + j): upper[i, j] for i, j in np.argwhere(upper)}
                 start += len(block)
-            assert {place: to_float(value) for place, value in entries.items()} == expected
+            assert {place: float(value) for place, value in entries.items()} == expected
 
 
-def test_a_damaged_file_is_read_or_refused_but_never_crashes():
-    rng = np.random.default_rng(2)
+def test_a_damaged_file_is_refused_or_read_as_a_valid_problem():
+    rng, refused = np.random.default_rng(2), 0
     for k in range(400):
         text = list(spell(rng, *random_problem(rng), dense=k % 2))
         for place in rng.integers(len(text), size=3):
             text[place] = rng.choice(["", "\n", " ", "-", "9", "0", "e", "x", "{", "1e999", "9" * 30, "²"])
-        with contextlib.suppress(InputError):
-            parse_sdpa("".join(text))
+        try:
+            read = parse_sdpa("".join(text))
+        except InputError:
+            refused += 1
+            continue
+        cone = np.repeat(np.arange(len(read.blocks)), np.abs(read.blocks))
+        assert len(read.F) == len(read.c) + 1
+        for (i, j), value in (item for entries in read.F for item in entries.items()):
+            assert value and 0 <= i <= j and cone[i] == cone[j] and (i == j or read.blocks[cone[i]] > 0)
+    assert 0 < refused < 400
 
 
 def test_integers_are_exact_and_other_numbers_are_doubles():
