@@ -4,24 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..numerics.arithmetic import Array, double
 from ..numerics.effort import spend
+from ..numerics.journal import using
 from ..numerics.rational import largest, times, unit
 from ..sdp.data import Data, Entries
+from ..settings import ROUGH, SAFETY
+from ..settings.presolve import FITS, HARMLESS, OBJECTIVE_WEIGHT
 from .chain import Chain
 from .flat import triplets
 from .lift.stages import Scaling
 
-_HARMLESS = 4.0
-"""Sizes that differ by up to this many bits are not worth a change of variables."""
-_OBJECTIVE_WEIGHT = 1 / 8
-"""The say that the objective has in the scale of a variable, against that of the constraints."""
-_ROUNDS = 4
-"""Fits of the scales, each of which pays less heed to the entries that the last one left small."""
-_FIT_TOLERANCE = 1e-3
-"""The error, in bits, at which the iterative solution of a fit stops."""
 _FIT_STEPS = 300
+"""The most conjugate gradients of a fit, which is only a proposal."""
 
 
 def variable_scales(data: Data) -> Array:
@@ -31,10 +28,12 @@ def variable_scales(data: Data) -> Array:
 
 
 def unevenness(data: Data, exponents: Array) -> float:
-    """The bits by which variables and entries of b fall short of the largest, after this congruence."""
-    return _Pattern(data, len(exponents)).unevenness(np.append(exponents, [0, 0]))
+    """The bits by which variables and entries fall short of the largest, after this congruence."""
+    pattern, exponents = _Pattern(data, len(exponents)), np.append(exponents, [0, 0])
+    return pattern.unevenness(exponents) + pattern.spread(exponents)
 
 
+@using("equilibration")
 def equilibrate(chain: Chain, exponents: Array | None = None) -> None:
     """Scale the problem so that the largest entry of each A_i, of b and of C lies in [1, 2).
 
@@ -98,78 +97,84 @@ class _Pattern:
         """The exponents of the congruence that leaves the least unevenness, among none and a few fits.
 
         The fits do not depend on the units of the data. They cannot tell a small entry that reveals a
-        unit from one that is merely small, so the given units stay unless a fit improves on them.
+        unit from one that is merely small, so the given units stay unless a fit improves on them. It
+        does so too if it halves the `spread`: later steps take an entry that is tiny beside its row for
+        noise, and one that other units explain is not.
         """
         best = np.zeros(self.n + 2)
-        least = self.unevenness(best)
-        if not least:
+        least, spread = self.unevenness(best), self.spread(best)
+        if not least and spread <= HARMLESS:
             return np.zeros(self.n, np.int64)
         counts = np.bincount(self.row)[self.row]
-        weights = np.where(self.in_C, _OBJECTIVE_WEIGHT * np.minimum(1, self.n / counts), 1.0)
+        weights = np.where(self.in_C, OBJECTIVE_WEIGHT * np.minimum(1, self.n / counts), 1.0)
         trust = np.ones(len(weights))
-        for _ in range(_ROUNDS):
-            fitted = self._fit(weights * trust)
+        for _ in range(FITS):
+            fitted = log_fit(self.row, self.i, self.j, self.logs, weights * trust, self.n + 2)[: self.n + 2]
             # A common factor is free; this one puts the exponents nearest to integers.
             phase = np.angle(np.exp(2j * np.pi * fitted[: self.n]).sum()) / (2 * np.pi)
             candidate = np.round(fitted - phase)
-            left = self.unevenness(candidate)
-            if left < least - 1:
-                best, least = candidate, left
-            elif best.any():
+            left, gaps = self.unevenness(candidate), self.spread(candidate)
+            if left < least - 1 or 2 * (left + gaps) < least + spread - HARMLESS:
+                best, least, spread = candidate, left, gaps
+            elif best.any() or (not least and np.ptp(candidate[: self.n]) <= 1):
                 break
-            if not least:
+            if not least and spread <= HARMLESS:
                 break
-            sizes = self.logs + fitted[self.i] + fitted[self.j]
-            gaps = _maxima(self.row, sizes, self.m + 2)[self.row] - sizes
-            trust = 1 / (1 + (gaps / _HARMLESS) ** 4)
+            trust = 1 / (1 + (self._gaps(fitted) / HARMLESS) ** 4)
         return np.asarray(best[: self.n] - np.round(np.median(best[: self.n])), np.int64)
 
-    def unevenness(self, exponents: Array) -> float:
+    def _gaps(self, exponents: Array, among: Array | slice = slice(None)) -> Array:
+        """The bits by which each entry falls short of the largest of its row `among` these."""
         sizes = self.logs + exponents[self.i] + exponents[self.j]
+        return np.asarray(maxima(self.row[among], sizes[among], self.m + 2)[self.row] - sizes)
+
+    def spread(self, exponents: Array) -> float:
+        """The bits by which the least entries of the matrices fall short; of k, one is 1/k by chance."""
         matrix = ~self.in_b
-        sizes = sizes - _maxima(self.row[matrix], sizes[matrix], self.m + 2)[self.row]
-        total = 0.0
-        for chosen, weight in ((matrix & ~self.in_C, 1.0), (self.in_C, _OBJECTIVE_WEIGHT)):
-            columns = np.maximum(*(_maxima(k[chosen], sizes[chosen], self.n) for k in (self.i, self.j)))
+        row = self.row[matrix]
+        gaps = maxima(row, self._gaps(exponents, matrix)[matrix], self.m + 2)
+        gaps -= np.log2(np.bincount(row, minlength=self.m + 2).clip(1))
+        return _excess(gaps[: self.m]) + OBJECTIVE_WEIGHT * _excess(gaps[self.m :])
+
+    def unevenness(self, exponents: Array) -> float:
+        matrix = ~self.in_b
+        sizes, total = -self._gaps(exponents, matrix), 0.0
+        for chosen, weight in ((matrix & ~self.in_C, 1.0), (self.in_C, OBJECTIVE_WEIGHT)):
+            columns = np.maximum(*(maxima(k[chosen], sizes[chosen], self.n) for k in (self.i, self.j)))
             total += weight * _excess(-columns[np.isfinite(columns)])
         for side in (self.n, self.n + 1):
             values = sizes[self.i == side]
             total += _excess(values.max(initial=-np.inf) - values)
         return total
 
-    def _fit(self, weights: Array) -> Array:
-        """The column exponents that, with row exponents, bring the logarithms nearest to zero.
 
-        Conjugate gradients solve the normal equations of this weighted least-squares problem.
-        """
-        count = self.m + self.n + 4
-        row, i, j = self.row + self.n + 2, self.i, self.j
+def log_fit(row: Array, i: Array, j: Array, logs: Array, weights: Array, n: int) -> Array:
+    """Exponents of n variables, and then of the rows, that bring these logarithms of entries nearest to 0.
 
-        def gather(terms: Array) -> Array:
-            return np.asarray(sum(np.bincount(k, terms, count) for k in (row, i, j)))
+    The entries that this weighted least-squares fit leaves do not depend on the given units.
+    """
+    places, count = (i, j, row + n), n + int(row.max(initial=0)) + 1
 
-        diagonal = gather(weights) + np.bincount(i, 2 * weights * (i == j), count)
-        diagonal[diagonal == 0] = 1
-        x, residual = np.zeros(count), -gather(weights * self.logs)
-        direction, before = np.zeros(count), 1.0
-        for _ in range(_FIT_STEPS):
-            spend()
-            correction = residual / diagonal
-            if np.abs(correction).max() < _FIT_TOLERANCE:
-                break
-            now = float(residual @ correction)
-            direction, before = correction + direction * (now / before), now
-            image = gather(weights * (direction[row] + direction[i] + direction[j]))
-            step = now / float(direction @ image)
-            x, residual = x + step * direction, residual - step * image
-        return x[: self.n + 2]
+    def gather(terms: Array) -> Array:
+        return np.asarray(sum(np.bincount(k, weights * terms, count) for k in places))
+
+    def normal(x: Array) -> Array:
+        spend()
+        return np.asarray(scale * gather(sum((scale * x)[k] for k in places)))
+
+    diagonal = gather(np.ones(len(logs))) + np.bincount(i, 2 * weights * (i == j), count)
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
+    operator = LinearOperator((count, count), normal, dtype=float)
+    fit = cg(operator, -scale * gather(logs), rtol=ROUGH, atol=1 / SAFETY, maxiter=_FIT_STEPS)[0]
+    return np.asarray(scale * fit)
 
 
-def _maxima(groups: Array, values: Array, count: int) -> Array:
+def maxima(groups: Array, values: Array, count: int) -> Array:
+    """The largest value in each of `count` groups, and -inf in an empty one."""
     result = np.full(count, -np.inf)
     np.maximum.at(result, groups, values)
     return result
 
 
 def _excess(gaps: Array) -> float:
-    return float(np.maximum(gaps - _HARMLESS, 0).sum())
+    return float(np.maximum(gaps - HARMLESS, 0).sum())

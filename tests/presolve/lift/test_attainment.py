@@ -11,7 +11,7 @@ from flint import fmpz_mat
 from pyparsdo import Partition, Problem, partition
 from pyparsdo.errors import NumericalError
 from pyparsdo.numerics.effort import until
-from pyparsdo.presolve import Lift
+from pyparsdo.presolve import Lift, presolve
 
 WELL = {(4,): 1, (2,): -2}
 
@@ -204,16 +204,36 @@ def test_attainment_does_not_depend_on_the_unit_of_a_row_off_the_face(slope, sid
     assert summary(partition(problem, (1, 2)), side) == ([(1, False)], [])
 
 
-def test_rows_in_unrelated_units_change_no_rank():
-    data, units = moments(WELL, {(1,): 1}, 3, "X").data, np.array([144, 15500, 54.1, 0.0756])
+def in_units(problem, units, number):
+    """The problem after the congruence with diag(units), in this kind of number."""
+    data, units = problem.data, np.array([number(u) for u in units], object)
+
+    def cast(value):
+        return number(Fraction(str(value)))
 
     def scaled(entries):
-        return sum(float(v) * unit(4, *key) for key, v in entries.items()) * np.outer(units, units)
+        matrix = sum(cast(v) * unit(len(units), *key).astype(object) for key, v in entries.items())
+        return (matrix * np.outer(units, units)).tolist()
 
-    problem = Problem(A=list(map(scaled, data.A)), b=[1, 0, 0, 0], C=scaled(data.C), C_bar=scaled(data.C_bar))
-    result = partition(problem, (-1, 2))
+    moved = {"C_bar": scaled(data.C_bar)} if data.C_bar else {"b_bar": list(map(cast, data.b_bar))}
+    return Problem(A=list(map(scaled, data.A)), b=list(map(cast, data.b)), C=scaled(data.C), **moved)
+
+
+@pytest.mark.parametrize("units", [(144, 15500, 54.1, 0.0756), (1e-5, 1e4, 3e-2, 3e5, 6e-2)])
+def test_rows_in_unrelated_units_change_no_rank(units):
+    result = partition(in_units(moments(WELL, {(1,): 1}, len(units) - 1, "X"), units, float), (-1, 2))
     assert summary(result, "X") == ([(2, True)] * 2, [(3, True)])
-    check_solution(result, 0.5, "X", 2, 1 / units)
+    check_solution(result, 0.5, "X", 2, 1 / np.array(units))
+
+
+@pytest.mark.parametrize("side", "XS")
+@pytest.mark.parametrize(("number", "count"), [(float, 30), (Fraction, 3)])
+def test_an_entry_that_is_small_only_in_the_given_units_is_not_noise(number, count, side):
+    problem = moments(WELL, {(1,): 1}, 4, side)
+    for units in 10 ** np.random.default_rng(1).uniform(-6, 6, (count, 5)):
+        presolved = presolve(in_units(problem, units, number).data)
+        assert presolved.reduced.blocks == (3,) and presolved.reduced.noise < 1e-13
+        assert presolved.lift.attained == (side != "X", side != "S")
 
 
 def test_a_stored_result_gives_the_same_completed_solution(tmp_path):
