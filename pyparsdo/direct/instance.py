@@ -1,28 +1,24 @@
 """The problem at one ε in balanced units, and how far a candidate is from solving it.
 
-A block-diagonal matrix is one flat vector here: each cone's matrix by rows, one cone after the other.
+A block-diagonal matrix is one flat vector here, as in presolve.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from flint import fmpq
-from scipy import sparse
-from scipy.sparse.linalg import cg
 
 from ..errors import Overflow
-from ..numerics.arithmetic import Array, double, exact, size
-from ..sdp.data import Data, Entries
+from ..numerics.arithmetic import Array, double, exact, log2, size
+from ..numerics.rational import largest
+from ..presolve.flat import Layout, triplets
+from ..presolve.scaling import log_fit, maxima
+from ..sdp.data import Data
+from ..settings import ROUNDOFF
+from ..settings.presolve import FITS, HARMLESS
 
-_FITS, _FIT_TOLERANCE, _FIT_STEPS = 3, 1e-5, 200
-"""Fits of the units, and the residual and the number of steps at which each stops."""
-_OUTLIER = 6.0
-"""An entry this many bits below a fit has half the weight in the next: it is small, and shows no unit."""
-_RIDGE = 1e-9
-"""Picks one of the scalings that give the same entries."""
 _SWEEPS = 6
 """Sweeps that bring the largest entry of each constraint and of each variable towards 1."""
-_ROUNDOFF = 2.0**-53
 
 
 @dataclass(frozen=True)
@@ -68,48 +64,36 @@ class Instance:
         self._matrices = (*data.A, {key: value for key, value in C.items() if value})
         self._rhs = [b + at * rate for b, rate in zip(data.b, data.b_bar, strict=True)]
         self._blocks, self.m = data.blocks, len(data.b)
-        self.sizes = np.array(data.cones, dtype=int)
-        self.starts = np.cumsum(self.sizes**2) - self.sizes**2
-        self._cone = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        self._local = np.arange(len(self._cone)) - (np.cumsum(self.sizes) - self.sizes)[self._cone]
-        row, i, j, values = _triplets(self._matrices)
-        self.arrows = self._find_arrows(row, i, j, values)
-        group = np.cumsum(~(self.arrows[self._cone] & (self._local > 1))) - 1
-        b = double(self._rhs)
-        if size(values, b) == np.inf:
+        self.layout = layout = Layout(data.cones)
+        if log2(largest(self._rhs)) >= np.finfo(float).maxexp:
             raise Overflow("the data overflow at this ε")
+        (row, i, j, values), b = triplets(self._matrices), double(self._rhs)
+        local = np.arange(layout.n) - layout.starts[layout.cone_of]
+        self.arrows = self._find_arrows(row, layout.cone_of[i], local[i] > 0, i != j, values)
+        group = np.cumsum(~(self.arrows[layout.cone_of] & (local > 1))) - 1
         self._rows, columns, self._side = _units(row, group[i], group[j], values, b, int(group[-1]) + 1)
         self._columns = columns[group]
         self._shifts = self._rows[row] + self._columns[i] + self._columns[j]
-        whole = self._flat(row, i, j, np.ldexp(values, self._shifts), self.m + 1)
+        whole = layout.assembled(row, i, j, np.ldexp(values, self._shifts), self.m + 1).csr()
         self.A, self.C = whole[: self.m], whole[[self.m]].toarray()[0]
         self.b = np.ldexp(b, self._rows[:-1] + self._side)
         self.unit = float(np.ldexp(1.0, -self._side - self._rows[-1]))
+        if not 0 < self.unit < np.inf:
+            raise Overflow("the value is outside the range of doubles at this ε")
         self.finest = float(np.prod([np.abs(a[a != 0]).min(initial=1) for a in (self.b, self.C)]))
         self._rates = data.C_bar, double(data.b_bar)
 
-    def _flat(self, row: Array, i: Array, j: Array, values: Array, count: int) -> sparse.csr_array:
-        off = i != j
-        i, j = np.append(i, j[off]), np.append(j, i[off])
-        cone = self._cone[i]
-        places = self.starts[cone] + self._local[i] * self.sizes[cone] + self._local[j]
-        entries = np.append(values, values[off]), (np.append(row, row[off]), places)
-        return sparse.csr_array(entries, shape=(count, int((self.sizes**2).sum())))
-
-    def _find_arrows(self, row: Array, i: Array, j: Array, values: Array) -> Array:
-        arrows = self.sizes > 1
-        cone, tail = self._cone[i], self._local[i] > 0
-        arrows[cone[tail & (i != j)]] = False
+    def _find_arrows(self, row: Array, cone: Array, tail: Array, off: Array, values: Array) -> Array:
+        """From each entry's matrix and cone, whether it is below the first row, and off the diagonal."""
+        sizes = self.layout.cones
+        arrows = sizes > 1
+        arrows[cone[tail & off]] = False
         tail &= arrows[cone]
         keys = row[tail] * len(arrows) + cone[tail]
         _, first, which, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
         cone, values = cone[tail], values[tail]
-        arrows[cone[(values != values[first][which]) | (counts[which] != self.sizes[cone] - 1)]] = False
+        arrows[cone[(values != values[first][which]) | (counts[which] != sizes[cone] - 1)]] = False
         return arrows
-
-    def split(self, flat: Array) -> list[Array]:
-        """One matrix for each cone, as views."""
-        return [flat[k : k + n * n].reshape(n, n) for k, n in zip(self.starts, self.sizes, strict=True)]
 
     def exact_data(self) -> Data:
         """The same problem in rationals."""
@@ -124,8 +108,8 @@ class Instance:
         X, y, S = found.X, found.y, found.S
         image, combination = self.A @ X, self.A.T @ y + S
         terms_X, terms_S = abs(self.A) @ np.abs(X), abs(self.A).T @ np.abs(y) + np.abs(S)
-        left_X = np.abs(self.b - image) + _ROUNDOFF * terms_X
-        left_S = np.abs(self.C - combination) + _ROUNDOFF * terms_S
+        left_X = np.abs(self.b - image) + ROUNDOFF * terms_X
+        left_S = np.abs(self.C - combination) + ROUNDOFF * terms_S
         primal, dual = float(self.C @ X), float(self.b @ y)
         return Evidence(
             value=(primal + dual) / 2,
@@ -133,27 +117,17 @@ class Instance:
             residual=max(size(left_X) / (1 + size(terms_X)), size(left_S) / (1 + size(terms_S))),
             terms=float(min(np.abs(self.C) @ np.abs(X), np.abs(self.b) @ np.abs(y))),
             strain=max(size(left_X) * size(X), size(left_S) * size(S)),
-            no_X=(size(combination) + _ROUNDOFF * size(terms_S)) / dual if dual > 0 else np.inf,
-            no_S=(size(image) + _ROUNDOFF * size(terms_X)) / -primal if primal < 0 else np.inf,
+            no_X=(size(combination) + ROUNDOFF * size(terms_S)) / dual if dual > 0 else np.inf,
+            no_S=(size(image) + ROUNDOFF * size(terms_X)) / -primal if primal < 0 else np.inf,
         )
 
-    def restore(self, found: Candidate) -> tuple[list[Array], Array, list[Array], float]:
-        """X, y and S in the given units, with a matrix for each cone, and the value's slope in ε."""
-        X, S = found.X.copy(), found.S.copy()
-        exponents = np.split(self._columns, np.cumsum(self.sizes)[:-1])
-        for x, s, k in zip(self.split(X), self.split(S), exponents, strict=True):
-            both = k[:, None] + k
-            x[:], s[:] = np.ldexp(x, both - self._side), np.ldexp(s, -both - self._rows[-1])
+    def restore(self, found: Candidate) -> tuple[Array, Array, Array, float]:
+        """X, y and S in the given units, and the value's slope in ε."""
+        both = sum(self._columns[k] for k in self.layout.indices)
+        X, S = np.ldexp(found.X, both - self._side), np.ldexp(found.S, -both - self._rows[-1])
         y = np.ldexp(found.y, self._rows[:-1] - self._rows[-1])
         C_bar, b_bar = self._rates
-        slope = (self._flat(*_triplets((C_bar,)), 1) @ X)[0] + b_bar @ y
-        return self.split(X), y, self.split(S), float(slope)
-
-
-def _triplets(matrices: tuple[Entries, ...]) -> tuple[Array, Array, Array, Array]:
-    row = np.repeat(np.arange(len(matrices)), [len(entries) for entries in matrices])
-    i, j = np.array([key for entries in matrices for key in entries], dtype=int).reshape(-1, 2).T
-    return row, i, j, double([value for entries in matrices for value in entries.values()])
+        return X, y, S, float(self.layout.flatten(C_bar) @ X + b_bar @ y)
 
 
 def _units(row: Array, i: Array, j: Array, values: Array, b: Array, n: int) -> tuple[Array, Array, int]:
@@ -164,30 +138,20 @@ def _units(row: Array, i: Array, j: Array, values: Array, b: Array, n: int) -> t
     m, used = len(b), np.flatnonzero(b)
     row, i, j = np.append(row, used), np.append(i, 0 * used + n), np.append(j, 0 * used + n)
     logs = np.log2(np.maximum(np.abs(np.append(values, b[used])), np.finfo(float).tiny))
-    places = np.tile(np.arange(len(logs)), 3), np.concatenate([i, j, n + 1 + row])
-    design = sparse.csr_array((np.ones(3 * len(logs)), places), shape=(len(logs), n + m + 2))
-    fit, weights = np.zeros(n + m + 2), np.ones(len(logs))
-    for _ in range(_FITS):
-        weighted = design.T.multiply(weights).tocsr()
-        normal = weighted @ design + _RIDGE * sparse.eye_array(len(fit))
-        jacobi = sparse.diags_array(1 / normal.diagonal())
-        rhs = -(weighted @ (logs + design @ fit))
-        fit += cg(normal, rhs, rtol=_FIT_TOLERANCE, maxiter=_FIT_STEPS, M=jacobi)[0]
-        weights = 1 / (1 + (np.minimum(logs + design @ fit, 0) / _OUTLIER) ** 4)
-    columns, rows = fit[: n + 1], fit[n + 1 :]
+    weights, matrix = np.ones(len(logs)), i < n
+    for _ in range(FITS):
+        fit = log_fit(row, i, j, logs, weights, n + 1)
+        columns, rows = np.split(np.pad(fit, (0, n + m + 2 - len(fit))), [n + 1])
+        # An entry far below the fit is small, and shows no unit.
+        weights = 1 / (1 + (np.minimum(logs + rows[row] + columns[i] + columns[j], 0) / HARMLESS) ** 4)
 
-    def largest(groups: Array, chosen: Array, count: int) -> Array:
-        result = np.full(count, -np.inf)
-        np.maximum.at(result, groups[chosen], (logs + rows[row] + columns[i] + columns[j])[chosen])
-        return result
-
-    def finite(a: Array) -> Array:
-        return np.where(np.isfinite(a), a, 0)
+    def top(chosen: Array, count: int, *groups: Array) -> Array:
+        sizes = (logs + rows[row] + columns[i] + columns[j])[chosen]
+        return double(np.nan_to_num(np.max([maxima(k[chosen], sizes, count) for k in groups], 0), neginf=0))
 
     for _ in range(_SWEEPS):
-        rows -= finite(largest(row, i < n, m + 1)) / 2
-        columns -= finite(np.maximum(largest(i, i < n, n + 1), largest(j, i < n, n + 1))) / 4
+        rows -= top(matrix, m + 1, row) / 2
+        columns -= top(matrix, n + 1, i, j) / 4
     columns = np.append(np.round(columns[:n]), 0)
-    rows = np.round(rows - finite(largest(row, i < n, m + 1)))
-    side = -finite(largest(i, i == n, n + 1))[n]
-    return rows.astype(int), columns[:n].astype(int), round(side)
+    rows = np.round(rows - top(matrix, m + 1, row))
+    return rows.astype(int), columns[:n].astype(int), round(-top(~matrix, n + 1, i)[n])

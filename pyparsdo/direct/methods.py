@@ -7,30 +7,29 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from ..errors import NoConvergence
 from ..numerics.arithmetic import Array, double, precision
 from ..numerics.effort import seconds_left, spend
 from ..sdp.interior_point import central_path
 from ..sdp.system import System
+from ..settings import ACCURATE, SLACK
 from .instance import Candidate, Instance
 
-_TOLERANCE = 1e-12
-"""Clarabel is asked for more than it can often give; its last iterate is measured like any other."""
 _STEPS = (0.99, 0.8)
 """The share of the way to the boundary that its steps take, in a first solve and in a second."""
-_ROOT_HALF = np.sqrt(0.5)
 _CONE_OVERHEAD = 1e6
 """The fixed cost of one large cone in one step of the Schur method, in multiplications."""
 
 
 def clarabel_work(instance: Instance) -> float:
     """Multiplications in a step: it factors a dense matrix with a row for each entry of a matrix cone."""
-    n = instance.sizes[~instance.arrows].astype(float)
+    n = instance.layout.cones[~instance.arrows].astype(float)
     return float(((n * (n + 1) / 2) ** 3).sum())
 
 
 def schur_work(instance: Instance) -> float:
     """Multiplications in a step, which treats every cone as a dense matrix."""
-    n = instance.sizes.astype(float)
+    n = instance.layout.cones.astype(float)
     return float(instance.m**3 + 30 * (n**3).sum() + _CONE_OVERHEAD * len(np.unique(n)))
 
 
@@ -53,7 +52,7 @@ def by_clarabel(instance: Instance) -> Iterator[Candidate]:
 
     The cone a d ≥ |x|² loses digits where a and d differ in size, so a second solve evens them out.
     """
-    tilts = np.ones(len(instance.sizes))
+    tilts = np.ones(len(instance.layout.cones))
     for step in _STEPS if instance.arrows.any() else _STEPS[:1]:
         spend()
         try:
@@ -62,13 +61,12 @@ def by_clarabel(instance: Instance) -> Iterator[Candidate]:
             # A failure inside Clarabel arrives as a class that cannot be imported and is no Exception.
             if type(error).__name__ != "PanicException":
                 raise
-            return
+            raise NoConvergence("Clarabel broke down") from error
         yield found
-        for k, (x, s) in enumerate(zip(instance.split(found.X), instance.split(found.S), strict=True)):
-            if instance.arrows[k]:
-                # On the boundary of both cones, d/a equals this ratio in X.
-                rest = np.trace(x[1:, 1:])
-                tilts[k] = np.sqrt((s[1, 1] + x[0, 0]) / (s[0, 0] + rest))
+        X, S = map(instance.layout.matrices, (found.X, found.S))
+        for k in np.flatnonzero(instance.arrows):
+            # On the boundary of both cones, d/a equals this ratio in X.
+            tilts[k] = np.sqrt((S[k][1, 1] + X[k][0, 0]) / (S[k][0, 0] + np.trace(X[k][1:, 1:])))
         if not np.all(np.isfinite(tilts) & (tilts > 0)):
             return
 
@@ -78,12 +76,13 @@ def _clarabel(instance: Instance, tilts: Array, step: float) -> Candidate:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit, settings.max_step_fraction = False, seconds_left(), step
     settings.chordal_decomposition_enable = False
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
-    settings.tol_infeas_abs = settings.tol_infeas_rel = _TOLERANCE
+    # This is more than it can often give; its last iterate is measured like any other.
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SLACK * ACCURATE
+    settings.tol_infeas_abs = settings.tol_infeas_rel = SLACK * ACCURATE
     P, A = sparse.csc_matrix((instance.m, instance.m)), sparse.csc_matrix(pack @ instance.A.T)
     found = clarabel.DefaultSolver(P, -instance.b, A, pack @ instance.C, cones, settings).solve()
     X = pack.T @ np.array(found.z)
-    for x, arrow in zip(instance.split(X), instance.arrows, strict=True):
+    for x, arrow in zip(instance.layout.matrices(X), instance.arrows, strict=True):
         if arrow:
             # Only the trace of the rest of X counts. This completion is semidefinite.
             rest = np.outer(x[0, 1:], x[0, 1:] / x[0, 0]) if x[0, 0] > 0 else 0 * x[1:, 1:]
@@ -93,13 +92,13 @@ def _clarabel(instance: Instance, tilts: Array, step: float) -> Candidate:
 
 def _packing(instance: Instance, tilts: Array) -> tuple[sparse.csr_array, sparse.csr_array, list[object]]:
     """The map from a flat S to Clarabel's cones, the transpose of its inverse, and those cones."""
-    scalars = instance.starts[instance.sizes == 1]
+    scalars = instance.layout.offsets[instance.layout.cones == 1]
     count, ones = len(scalars), np.ones(len(scalars))
     cones: list[object] = [clarabel.NonnegativeConeT(count)] if count else []
     terms: list[tuple[Array, ...]] = [(np.arange(count), scalars, ones, ones)]
     parts: list[tuple[Any, ...]]
-    for k in np.flatnonzero(instance.sizes > 1):
-        n, start = int(instance.sizes[k]), instance.starts[k]
+    for k in np.flatnonzero(instance.layout.cones > 1):
+        n, start = int(instance.layout.cones[k]), instance.layout.offsets[k]
         if instance.arrows[k]:
             # (a + d, a - d, 2x)/2 lies in the second-order cone just if a d ≥ |x|².
             tail, t = np.arange(1, n), tilts[k]
@@ -109,7 +108,7 @@ def _packing(instance: Instance, tilts: Array) -> tuple[sparse.csr_array, sparse
             cone, rows = clarabel.SecondOrderConeT(n + 1), n + 1
         else:
             i, j = np.tril_indices(n)
-            weights = np.where(i == j, 0.5, _ROOT_HALF)
+            weights = np.where(i == j, 0.5, np.sqrt(0.5))
             parts = [(np.arange(len(i)), places, weights, weights) for places in (i * n + j, j * n + i)]
             cone, rows = clarabel.PSDTriangleConeT(n), len(i)
         for row, places, there, back in parts:
@@ -118,8 +117,5 @@ def _packing(instance: Instance, tilts: Array) -> tuple[sparse.csr_array, sparse
         count += rows
     row, places, there, back = map(np.concatenate, zip(*terms, strict=True))
     shape = count, len(instance.C)
-    return (
-        sparse.csr_array((there, (row, places)), shape),
-        sparse.csr_array((back, (row, places)), shape),
-        cones,
-    )
+    pack, unpack = (sparse.csr_array((values, (row, places)), shape) for values in (there, back))
+    return pack, unpack, cones

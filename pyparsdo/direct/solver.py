@@ -7,36 +7,29 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from flint import fmpq
 
-from ..errors import InputError
-from ..numerics.arithmetic import DOUBLE, FAILURES, Array
+from ..errors import InputError, NoConvergence, NumericalError
+from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.effort import Interrupted, until
-from ..presolve import Lift, Presolved, presolve
+from ..numerics.journal import attempting
+from ..numerics.rational import ONE, ZERO, trace
+from ..presolve import Lift, Presolved, presolve, refusals
+from ..presolve.flat import by_block
 from ..presolve.refusals import DualInfeasible, PrimalInfeasible
 from ..sdp.data import Data
+from ..settings import RELIABLE, SAFETY
+from ..settings.presolve import ACCURACY, LEAST_SHARE, SKETCH_ACCURACY, VALUE_BITS
 from .instance import Candidate, Evidence, Instance
 from .methods import by_clarabel, by_schur, clarabel_work, schur_work
 
-ACCURACY = 1e-7
-"""The error of an accepted value relative to its size, and the relative residual of its solution."""
-SKETCH_ACCURACY = 1e-4
-"""The same for a value that is only drawn."""
-
 _MARGIN = 0.05
 """A method that is making progress goes on to this share of the accepted error."""
-_CANCELLATION = 1e-2
-"""A value counts as at least this share of the terms whose sum it is."""
-_ZERO = 1e-3
-"""A value whose terms all vanish is measured against this (balanced units) or `Instance.finest` if less."""
-_STRAIN = 1e-3
-"""The largest `Evidence.strain` of a solution."""
-_RAY = 1e-10
-"""A side is infeasible if its points would have to exceed the inverse of this, in balanced units."""
 _DEAREST = 1e10
 """Beyond this work in a step, a method is tried only if it is the cheaper one."""
-_WIDE_BITS, _WIDE_WORK = 192, 3e7
-"""The precision of the last resort, and the most work in a step for which it is tried."""
+_WIDE_WORK = 3e7
+"""The most work in a step for which multiple precision, the last resort, is tried."""
+
+_INFEASIBLE = PrimalInfeasible, DualInfeasible
 
 Status = Literal["optimal", "infeasible", "unbounded", "unknown"]
 
@@ -59,13 +52,6 @@ class Answer:
     S: tuple[Array, ...] = ()
 
 
-class _Infeasible(Exception):
-    """There is a certificate that no X (if `primal`) or no y is feasible."""
-
-    def __init__(self, primal: bool) -> None:
-        self.primal = primal
-
-
 class DirectSolver:
     """Solves `data` at any ε. An answer does not depend on what was asked before.
 
@@ -80,15 +66,15 @@ class DirectSolver:
         """The answer to `ACCURACY`, with facial reduction and multiple precision if it takes them."""
         try:
             return self._optimum(epsilon, ACCURACY, self._thoroughly(epsilon))
-        except _Infeasible as found:
-            return self._without_optimum(epsilon, found.primal)
+        except _INFEASIBLE as refusal:
+            return self._without_optimum(epsilon, isinstance(refusal, PrimalInfeasible))
 
     def sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
         """The value to `SKETCH_ACCURACY` and a slope; NaN unless doubles give them by the `deadline`."""
         try:
             with until(deadline):
                 answer = self._optimum(epsilon, SKETCH_ACCURACY, _in_doubles(self._data, epsilon, None))
-        except (_Infeasible, Interrupted):
+        except (*_INFEASIBLE, Interrupted):
             return math.nan, math.nan
         return answer.value, answer.slope
 
@@ -99,28 +85,29 @@ class DirectSolver:
     def _thoroughly(self, epsilon: float) -> Iterator["_Attempt"]:
         yield from _in_doubles(self._data, epsilon, None)
         # Without interior points or with dependent constraints, neither method gets far.
-        try:
-            reduced, lift = self._presolved.reduced, self._presolved.lift
-        except (PrimalInfeasible, DualInfeasible) as refusal:
-            raise _Infeasible(isinstance(refusal, PrimalInfeasible)) from None
+        reduced, lift = self._presolved.reduced, self._presolved.lift
         yield from _in_doubles(reduced, epsilon, lift)
         instance = Instance(reduced, epsilon)
         if schur_work(instance) <= _WIDE_WORK:
-            yield instance, lift, by_schur(instance, _WIDE_BITS)
+            yield "direct solve in multiple precision", instance, lift, by_schur(instance, VALUE_BITS)
 
     def _optimum(self, epsilon: float, accuracy: float, attempts: Iterator["_Attempt"]) -> Answer:
         closest, failure = math.inf, ""
         try:
-            for instance, lift, candidates in attempts:
+            for method, instance, lift, candidates in attempts:
                 scale, offset = instance.unit, self._offset[0] + self._offset[1] * epsilon
                 if lift:
                     scale *= lift.value_scale
                     offset += lift.value_offset + lift.value_slope * epsilon
-                error, found = _best(instance, candidates, offset / scale, _MARGIN * accuracy)
-                if found and error <= accuracy:
+                with attempting(method):
+                    error, found = _best(instance, candidates, offset / scale, _MARGIN * accuracy)
+                    closest = min(closest, error)
+                    if not (found and error <= accuracy):
+                        raise NoConvergence(f"the relative error is {error:.0e}")
                     return self._answer(epsilon, instance, lift, found)
-                closest = min(closest, error)
-        except (InputError, *FAILURES) as refusal:
+        except _INFEASIBLE:
+            raise
+        except (InputError, NumericalError) as refusal:
             failure = f"; {refusal}"
         reached = f"an accuracy of only {closest:.0e}" if closest < 1 else "no solution"
         return Answer("unknown", math.nan, f"a direct solve reached {reached}{failure}")
@@ -131,10 +118,10 @@ class DirectSolver:
         if lift:
             value = lift.value_scale * value + lift.value_offset + lift.value_slope * epsilon
             slope = lift.value_scale * slope + lift.value_slope
-            X, y, S = lift.solution(epsilon, X, y)
+            given = lift.solution(epsilon, [X], y)
         else:
-            X, S = (_by_block(self._data.blocks, side) for side in (X, S))
-        return Answer("optimal", value, "", slope, tuple(X), y, tuple(S))
+            given = by_block(self._data.blocks, X), y, by_block(self._data.blocks, S)
+        return Answer("optimal", value, "", slope, tuple(given[0]), given[1], tuple(given[2]))
 
     def _without_optimum(self, epsilon: float, primal: bool) -> Answer:
         """One side is infeasible. The other is unbounded, unless it is infeasible too."""
@@ -144,38 +131,38 @@ class DirectSolver:
         check = DirectSolver(_made_feasible(self._data, primal))
         try:
             answer = check._optimum(epsilon, ACCURACY, check._thoroughly(epsilon))
-        except _Infeasible:
+        except _INFEASIBLE:
             return Answer("infeasible", infeasible)
         if answer.status == "optimal":
             return Answer("unbounded", -infeasible)
         return Answer("unknown", math.nan, "the problem is unbounded or infeasible, and it is unclear which")
 
 
-_Attempt = tuple[Instance, Lift | None, Iterator[Candidate]]
-"""An instance, the way back from it if it was presolved, and one method's candidates."""
+_Attempt = tuple[str, Instance, Lift | None, Iterator[Candidate]]
+"""A method, an instance, the way back from that if it was presolved, and the method's candidates."""
 
 
 def _in_doubles(data: Data, epsilon: float, lift: Lift | None) -> Iterator[_Attempt]:
     instance = Instance(data, epsilon)
     methods = [
-        (clarabel_work(instance), by_clarabel(instance)),
-        (schur_work(instance), by_schur(instance, DOUBLE)),
+        (clarabel_work(instance), "direct solve by Clarabel", by_clarabel(instance)),
+        (schur_work(instance), "direct solve by Schur complement", by_schur(instance, DOUBLE)),
     ]
-    for k, (work, candidates) in enumerate(sorted(methods, key=lambda method: method[0])):
+    for k, (work, name, candidates) in enumerate(sorted(methods, key=lambda method: method[0])):
         if not k or work <= _DEAREST:
-            yield instance, lift, candidates
+            yield name, instance, lift, candidates
 
 
 def _best(
     instance: Instance, candidates: Iterator[Candidate], offset: float, goal: float
 ) -> tuple[float, Candidate | None]:
-    """The least relative error, and its candidate. Raises `_Infeasible` on a certificate."""
+    """The least relative error, and its candidate. Raises the refusal of an infeasible side on a certificate."""
     least, best = math.inf, None
     for candidate in candidates:
         evidence = instance.evidence(candidate)
-        if evidence.no_X <= _RAY or evidence.no_S <= _RAY:
-            raise _Infeasible(evidence.no_X <= _RAY)
-        if (error := _relative_error(evidence, offset, min(_ZERO, instance.finest))) < least:
+        if evidence.no_X <= RELIABLE or evidence.no_S <= RELIABLE:
+            raise refusals.infeasible(evidence.no_X <= RELIABLE)
+        if (error := _relative_error(evidence, offset, min(1 / SAFETY, instance.finest))) < least:
             least, best = error, candidate
         if least <= goal:
             break
@@ -183,22 +170,17 @@ def _best(
 
 
 def _relative_error(evidence: Evidence, offset: float, zero: float) -> float:
-    if not (evidence.strain <= _STRAIN and math.isfinite(evidence.error)):
+    """The error relative to the value plus `offset`, or to `zero` if all the value's terms vanish."""
+    if not (evidence.strain <= 1 / SAFETY and math.isfinite(evidence.error)):
         return math.inf
-    size = max(abs(evidence.value + offset), _CANCELLATION * evidence.terms)
+    size = max(abs(evidence.value + offset), LEAST_SHARE * evidence.terms)
     as_zero = max(abs(evidence.value), evidence.error) / zero if zero else math.inf
     return max(min(evidence.error / size if size else math.inf, as_zero), evidence.residual)
 
 
 def _made_feasible(data: Data, primal: bool) -> Data:
     """The problem with I as a feasible X (if `primal`) or S. The other side's constraints stay."""
-    zero = fmpq(0)
     if primal:
-        traces = tuple(sum((v for (i, j), v in A.items() if i == j), zero) for A in data.A)
-        return replace(data, b=traces, b_bar=(zero,) * len(traces))
-    return replace(data, C={(i, i): fmpq(1) for i in range(sum(data.cones))}, C_bar={})
-
-
-def _by_block(blocks: tuple[int, ...], cones: list[Array]) -> list[Array]:
-    rest = iter(cones)
-    return [next(rest) if n > 0 else np.array([next(rest)[0, 0] for _ in range(-n)]) for n in blocks]
+        traces = tuple(map(trace, data.A))
+        return replace(data, b=traces, b_bar=(ZERO,) * len(traces))
+    return replace(data, C={(i, i): ONE for i in range(sum(data.cones))}, C_bar={})

@@ -13,7 +13,8 @@ from flint import fmpq, fmpq_mat
 from scipy.linalg import qr
 
 from ..settings.presolve import CANCELLATION, CLEAR_PIVOT, DATA_ERROR
-from .arithmetic import Array, double, exact
+from .arithmetic import Array, double, exact, inverse
+from .journal import using
 from .rank import rank
 from .rational import ZERO, Weights
 
@@ -122,6 +123,7 @@ class Elimination:
         return (value * scale).round() / scale
 
 
+@using("dense elimination")
 def _eliminate_block(
     equations: list[Weights], count: int, *, rounded: bool
 ) -> tuple[dict[int, Weights], list[Weights]]:
@@ -177,14 +179,14 @@ def _solve_rounded(P: fmpq_mat, Q: fmpq_mat, R: fmpq_mat, T: fmpq_mat) -> tuple[
     """
     doubles = _doubles(P)
     scale = np.abs(doubles).max(axis=1)
-    inverse = np.linalg.inv(doubles / scale[:, None]) / scale
+    inverted = inverse(doubles / scale[:, None]) / scale
     Z = fmpq_mat(Q.nrows(), Q.ncols())
     for _ in range(REFINEMENTS):
-        step = (inverse @ _doubles(P * Z + Q)).ravel().tolist()
+        step = (inverted @ _doubles(P * Z + Q)).ravel().tolist()
         Z -= fmpq_mat(Q.nrows(), Q.ncols(), list(map(exact, step)))
     size = np.abs(_doubles(Z))
     # These bound, to first order, what a relative change of every datum does to Z and to W.
-    reach_Z = np.abs(inverse) @ (np.abs(doubles) @ size + np.abs(_doubles(Q)))
+    reach_Z = np.abs(inverted) @ (np.abs(doubles) @ size + np.abs(_doubles(Q)))
     # Where Z is zero by structure, all that is there is the error of the refinement.
     reach_Z += DATA_ERROR * size.max(axis=0)
     reach_W = np.abs(_doubles(R)) @ reach_Z + np.abs(_doubles(T))

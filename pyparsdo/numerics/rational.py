@@ -45,6 +45,11 @@ def dot(weights: Weights, vector: Sequence[fmpq]) -> fmpq:
     return sum((weight * vector[k] for k, weight in weights.items()), ZERO)
 
 
+def trace(entries: Entries) -> fmpq:
+    """The sum of the diagonal."""
+    return sum((value for (i, j), value in entries.items() if i == j), ZERO)
+
+
 def largest(values: Iterable[fmpq]) -> fmpq:
     """The largest magnitude; 0 if there are no values."""
     return max(map(abs, values), default=ZERO)

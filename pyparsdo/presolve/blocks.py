@@ -1,23 +1,24 @@
 """Split the cones into the blocks that a model leaves implicit."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arithmetic import Array, double
+from ..numerics.journal import using
 from ..numerics.rational import ONE, Weights, add, combine, dot, largest, renumbered
 from ..sdp.data import Entries
-from ..settings import SLACK
+from ..settings import ROUGH, SLACK
 from .chain import Chain, blocks_of
 from .constraints import drop_dependent
 from .flat import triplets
 from .lift.stages import Splitting
-from .span import relations
-
-_SCREEN = 1e-8
-"""The tolerance of the test in doubles that selects the entries to be tested exactly."""
 
 
+@using("implicit blocks")
 def split_blocks(chain: Chain) -> bool:
     """Split each cone into parts between which either all data vanish, or X is forced to vanish.
 
@@ -36,26 +37,21 @@ def split_blocks(chain: Chain) -> bool:
     positions = np.flatnonzero(used & (rows < columns))
     i, j = rows[positions], columns[positions]
     forced = _seemingly_forced(chain, positions, touched[positions])
-    proofs: dict[tuple[int, int], Weights] = {}
+    proof = cache(partial(_proof_of_zero, chain))
     while True:
         labels = _parts(layout.n, i, j, forced)
         if len(np.unique(labels)) == len(layout.cones):
             return False
         cross = np.flatnonzero(labels[i] != labels[j])
-        for k in cross.tolist():
-            key = (int(i[k]), int(j[k]))
-            if key not in proofs:
-                proofs[key] = _proof_of_zero(chain, key)
-            forced[k] = bool(proofs[key])
+        proofs = {key: proof(key) for key in zip(i[cross].tolist(), j[cross].tolist(), strict=True)}
+        forced[cross] = list(map(bool, proofs.values()))
         if forced[cross].all():
             break
-    if len(cross):
-        _remove_entries(
-            chain, {key: proofs[key] for key in zip(i[cross].tolist(), j[cross].tolist(), strict=True)}
-        )
+    if proofs:
+        _remove_entries(chain, proofs)
     _regroup(chain, labels, i[cross], j[cross])
-    if len(cross):
-        drop_dependent(chain, relations(chain.span, chain.data.noise))
+    if proofs:
+        drop_dependent(chain)
     return True
 
 
@@ -68,11 +64,11 @@ def _seemingly_forced(chain: Chain, positions: Array, touched: Array) -> Array:
     i, j = chain.layout.indices
     generic = np.random.default_rng(0).standard_normal(chain.layout.size)
     generic += generic[chain.layout.position(j, i)]
-    forced &= np.abs(generic - span.project(generic))[positions] < _SCREEN
+    forced &= np.abs(generic - span.project(generic))[positions] < ROUGH
     for side in (chain.data.b, chain.data.b_bar):
         if forced.any() and any(side):
             solution = np.abs(span.least_norm(double(side)))
-            forced &= solution[positions] <= _SCREEN * solution.max()
+            forced &= solution[positions] <= ROUGH * solution.max()
     return forced
 
 
@@ -88,18 +84,6 @@ def _proof_of_zero(chain: Chain, key: tuple[int, int]) -> Weights:
     return {} if rest else weights
 
 
-def _components(n: int, i: Array, j: Array) -> Array:
-    """For each vertex of the graph with the edges (i, j), the least vertex that it is connected to."""
-    labels = np.arange(n)
-    while (apart := labels[i] != labels[j]).any():
-        i, j = i[apart], j[apart]
-        a, b = labels[i], labels[j]
-        np.minimum.at(labels, np.maximum(a, b), np.minimum(a, b))
-        while (labels != labels[labels]).any():
-            labels = labels[labels]
-    return labels
-
-
 def _parts(n: int, i: Array, j: Array, forced: Array) -> Array:
     """The components of the entries that are not forced, merged until two have all or none between them.
 
@@ -107,11 +91,10 @@ def _parts(n: int, i: Array, j: Array, forced: Array) -> Array:
     """
     joining = ~forced
     while True:
-        labels = _components(n, i[joining], j[joining])
+        graph = csr_array((joining[joining], (i[joining], j[joining])), (n, n))
+        labels = np.asarray(connected_components(graph, directed=False)[1], np.int64)
         a, b = labels[i], labels[j]
         cross = np.flatnonzero(a != b)
-        if not len(cross):
-            return labels
         a, b, sizes = a[cross], b[cross], np.bincount(labels)
         _, pair, counts = np.unique(np.minimum(a, b) * n + np.maximum(a, b), False, True, True)
         mixed = counts[pair] < sizes[a] * sizes[b]

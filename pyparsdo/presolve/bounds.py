@@ -7,22 +7,10 @@ from flint import fmpq
 from ..numerics.arithmetic import DOUBLE, exact, precision, roundoff, size
 from ..sdp.interior_point import Iterate, central_path
 from ..sdp.system import System, inner
-from ..settings import SLACK
+from ..settings import RELIABLE, ROUGH, SLACK
+from ..settings.presolve import STALLED, VALUE_BITS
 from .chain import Chain
 from .facial.alternative import affordable
-
-_WIDE = 192
-"""The bits of a solve in multiple precision."""
-_GAP = {DOUBLE: 1e-11, _WIDE: 1e-22}
-"""The relative width of the bounds at which a solve stops, in each precision."""
-_RESTART = 1e-7
-"""The least relative width of a point in doubles from which the solve goes on in multiple precision."""
-_FEASIBLE = 1e-7
-"""The largest relative residual at which an iterate's error is estimated to first order."""
-_SAFETY = 10
-"""The factor on that estimate, which uses the iterate in the place of the optimal solution."""
-_PATIENCE = 4
-"""Iterations without closer bounds after which a solve has reached the limit of its precision."""
 
 
 def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
@@ -34,10 +22,10 @@ def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
     """
     data, start = chain.data, None
     narrowest = float("inf")
-    for bits in (DOUBLE, _WIDE) if affordable(data) else (DOUBLE,):
+    for bits in (DOUBLE, VALUE_BITS) if affordable(data) else (DOUBLE,):
         system, waited = System(data, bits), 0
         points = central_path(system, 0, start)
-        while waited < _PATIENCE:
+        while waited < STALLED:
             # The precision is global, so it must not stay set while the caller runs.
             with precision(bits):
                 point = next(points, None)
@@ -48,26 +36,26 @@ def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
                 continue
             lower, upper, blur = bounds
             width = float(upper - lower) / max(1.0, abs(float(lower)))
-            if bits == DOUBLE and width > _RESTART:
+            if bits == DOUBLE and width > ROUGH:
                 start = point
             waited += 1
             if width < narrowest:
                 narrowest, waited = width, 0
                 yield chain.scale * (lower - blur) + chain.offset, chain.scale * (upper + blur) + chain.offset
-            elif bits == _WIDE and width > _GAP[DOUBLE]:
+            elif bits == VALUE_BITS and width > RELIABLE / SLACK:
                 waited = 0
             if upper - lower < blur:
                 return
-            if width < _GAP[bits]:
+            if width < (RELIABLE / SLACK) ** (1 if bits == DOUBLE else 2):
                 break
 
 
 def _bounds(system: System, point: Iterate) -> tuple[fmpq, fmpq, fmpq] | None:
     """The bounds that a nearly feasible iterate gives, and the amount by which noise widens them."""
     largest = 1 + size(point.y, *point.X, *point.S)
-    if not point.infeasibility < _FEASIBLE:
+    if not point.infeasibility < ROUGH:
         return None
     mass = 1 + abs(point.y).sum() + sum(abs(x).sum() for x in point.X)
-    error = exact(_SAFETY * mass * (point.infeasibility + roundoff(point.y) * largest))
+    error = exact(SLACK * mass * (point.infeasibility + roundoff(point.y) * largest))
     lower, upper = sorted([exact(inner([system.b], [point.y])), exact(inner(system.C, point.X))])
     return lower - error, upper + error, exact(SLACK * system.noise * float(mass * largest))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.arithmetic import Array, double
+from ..numerics.journal import using
 from ..numerics.rational import ONE, Weights, dot, largest, times, unit
 from ..settings import SLACK
 from .chain import Chain, recombined
@@ -29,12 +30,12 @@ def balance(chain: Chain, given: bool = False) -> None:
     equilibrate(chain, exponents)
     dependent = bool(chain.span.suspects)
     if dependent:
-        drop_dependent(chain, relations(chain.span, chain.data.noise), given)
+        drop_dependent(chain, given=given)
     if shrink_objective(chain) or dependent:
         equilibrate(chain, variable_scales(chain.data))
         # A second change of variables can bring constraints close together again.
         if chain.span.suspects:
-            drop_dependent(chain, relations(chain.span, chain.data.noise))
+            drop_dependent(chain)
             equilibrate(chain)
 
 
@@ -58,9 +59,11 @@ def _separate_instead(chain: Chain, exponents: Array) -> bool:
     return True
 
 
-def drop_dependent(chain: Chain, found: Relations, given: bool = False) -> None:
+@using("dependent constraints")
+def drop_dependent(chain: Chain, found: Relations | None = None, given: bool = False) -> None:
     """Go on to the independent combinations. Raises InputError if b breaks a relation of the A_i."""
     data = chain.data
+    found = found or relations(chain.span, data.noise)
     errors = [0.0, 0.0]
     if data.noise:
         # The error of a relation acts on X, which is at least as large as the solution of least norm.
@@ -94,13 +97,11 @@ def shrink_objective(chain: Chain) -> bool:
     vanished, noise = [False, False], data.noise
     for k, objective in enumerate((data.C, data.C_bar)):
         if span.dominates(objective):
-            scale = unit(largest(objective.values()))
+            scale = unit(size := largest(objective.values()))
             weights, rest = span.remainder(times(scale, objective), data.noise)
             shifts[k], vanished[k] = times(1 / scale, weights), not rest
             if rest and noise:
-                noise = max(
-                    noise, data.noise * float(largest(objective.values()) * scale / largest(rest.values()))
-                )
+                noise = max(noise, data.noise * float(size * scale / largest(rest.values())))
     if not any(shifts):
         return False
     chain.recombine(None, shifts)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq
 
+from ..errors import IllConditioned, NoConvergence, Unclear
 from ..numerics.arithmetic import exact
+from ..numerics.journal import attempting
 from ..numerics.rational import ONE, ZERO, add, largest, times
 from ..sdp.data import Data
-from ..settings import SLACK
+from ..settings import COARSE, SLACK
 from .bounds import value_bounds
 from .chain import Chain
 from .constraints import balance
@@ -16,9 +18,6 @@ from .facial.interior import evident_interior, evidently_bounded, homogenized, p
 from .facial.restriction import examine
 from .pipeline import reduce
 from .refusals import DualInfeasible, PrimalInfeasible, infeasible, single_point
-
-_RELIABLE = fmpq(1, 10**4)
-"""The largest error of an end of E, relative to the scale of ε in its own problem, that is reported."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,11 @@ def finite_range(reduced: Data, lo: fmpq | None, hi: fmpq | None) -> tuple[End, 
         return asked
     if not any(inside) and examine(chain, primal) != "interior":
         return asked
-    left = None if inside[0] else _end_of_set(reduced, -1, lo)
-    right = None if inside[1] else _end_of_set(reduced, 1, hi)
+    left = right = None
+    with attempting("an end of E"):
+        left = None if inside[0] else _end_of_set(reduced, -1, lo)
+    with attempting("an end of E"):
+        right = None if inside[1] else _end_of_set(reduced, 1, hi)
     if not any(inside):
         _refuse_if_disjoint(primal, left, -1, hi, lo)
         _refuse_if_disjoint(primal, right, 1, lo, hi)
@@ -77,10 +79,11 @@ def _is_interior(chain: Chain, epsilon: fmpq, primal: bool) -> bool:
 
 
 def _end_of_set(data: Data, sign: int, asked: fmpq | None) -> End | None:
-    """The end of E in the direction `sign`; None if it is infinite, undecided, or not short of `asked`.
+    """The end of E in the direction `sign`; None if it is infinite, or not short of `asked`.
 
     The side that ε moves must have an interior point. The end is the value of an auxiliary problem with
     ε as a variable, whose other side is facially reduced, so that an open end is as accurate as any.
+    Raises NumericalError if it cannot be located.
     """
     free = with_free_parameter(data, data.moves_b)
     if data.moves_b:
@@ -95,7 +98,7 @@ def _end_of_set(data: Data, sign: int, asked: fmpq | None) -> End | None:
     try:
         balance(chain)
         if not reduce(chain):
-            return None
+            raise Unclear("the problem for the end has no verified face")
     except (PrimalInfeasible, DualInfeasible):
         return None
     blur = exact(SLACK * data.noise) * (abs(origin) + abs(chain.offset))
@@ -106,9 +109,11 @@ def _end_of_set(data: Data, sign: int, asked: fmpq | None) -> End | None:
             return None
         end = End(position, error, True)
     if end is None or end.position is None:
-        return None
-    if end.error > blur + _RELIABLE * (chain.scale + abs(factor * (end.position - origin) - chain.offset)):
-        return None
+        raise NoConvergence("the problem for the end has no nearly feasible iterate")
+    if end.error > blur + exact(COARSE) * (
+        chain.scale + abs(factor * (end.position - origin) - chain.offset)
+    ):
+        raise IllConditioned("the bounds on the end are too wide")
     return None if asked is not None and sign * (asked - end.position) <= end.error else end
 
 
@@ -122,5 +127,5 @@ def _refuse_if_disjoint(
     beyond = sign * (near - end.position)
     if beyond > end.error:
         raise infeasible(primal, "on the whole domain", remedy=remedy)
-    if beyond >= -end.error and (far is None or end.error <= _RELIABLE * abs(far - near)):
+    if beyond >= -end.error and (far is None or end.error <= exact(COARSE) * abs(far - near)):
         raise single_point(primal, near, remedy, end.error)

@@ -7,13 +7,15 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ..numerics.arithmetic import Array, double, symmetric, transpose
+from ..errors import NoConvergence, Overflow
+from ..numerics.arithmetic import Array, double, spectrum, symmetric, transpose
 from ..numerics.effort import spend
 from ..sdp.data import Data, Entries
 
-_DENSE_FILL = 0.1
-"""The fill above which a matrix is applied as a dense one."""
+_DENSE_FILL, _DENSE_SIZE = 0.1, 20_000
+"""The fill above which, or the size below which, a matrix is applied as a dense one."""
 
 
 def triplets(matrices: Sequence[Entries]) -> tuple[Array, Array, Array, Array]:
@@ -22,13 +24,16 @@ def triplets(matrices: Sequence[Entries]) -> tuple[Array, Array, Array, Array]:
     counts = [len(entries) for entries in matrices]
     total = sum(counts)
     keys = np.fromiter(chain.from_iterable(chain.from_iterable(matrices)), np.int64, 2 * total)
-    values = np.fromiter(map(float, chain.from_iterable(a.values() for a in matrices)), float, total)
+    try:
+        values = np.fromiter(map(float, chain.from_iterable(a.values() for a in matrices)), float, total)
+    except OverflowError as error:
+        raise Overflow("the data leave the range of doubles") from error
     return np.repeat(np.arange(len(counts)), counts), keys[::2], keys[1::2], values
 
 
 @dataclass(frozen=True, eq=False)
 class Sparse:
-    """A `height` × `width` matrix, as the list of its nonzero entries."""
+    """A `height` × `width` matrix, as its nonzero entries: the form in which a result file holds it."""
 
     rows: Array
     columns: Array
@@ -43,22 +48,25 @@ class Sparse:
         columns = np.array([k for row in rows for k in row], dtype=np.int64)
         return cls(which, columns, double([x for row in rows for x in row.values()]), len(rows), width)
 
+    def csr(self) -> csr_array:
+        return csr_array((self.values, (self.rows, self.columns)), (self.height, self.width))
+
+    def dense(self) -> Array:
+        return self.submatrix(np.arange(self.width))
+
     @cached_property
-    def _dense(self) -> Array | None:
-        filled = len(self.values) > _DENSE_FILL * self.height * self.width
-        return self.submatrix(np.arange(self.width)) if filled else None
+    def _sides(self) -> tuple[Any, Any]:
+        size = self.height * self.width
+        matrix = self.dense() if size < max(_DENSE_SIZE, len(self.values) / _DENSE_FILL) else self.csr()
+        return matrix, matrix.T
 
     def apply(self, x: Array) -> Array:
         """The product with a vector."""
-        if self._dense is not None:
-            return np.asarray(self._dense @ x)
-        return double(np.bincount(self.rows, self.values * x[self.columns], self.height))
+        return np.asarray(self._sides[0] @ x)
 
     def adjoint(self, y: Array) -> Array:
         """The product of the transpose with a vector."""
-        if self._dense is not None:
-            return np.asarray(y @ self._dense)
-        return double(np.bincount(self.columns, self.values * y[self.rows], self.width))
+        return np.asarray(self._sides[1] @ y)
 
     def submatrix(self, columns: Array) -> Array:
         """The given distinct columns, as a dense matrix."""
@@ -96,15 +104,13 @@ class Layout:
 
     def operator(self, matrices: Sequence[Entries]) -> Sparse:
         """The matrix whose rows are the flat vectors of these symmetric matrices."""
-        which, i, j, values = triplets(matrices)
+        return self.assembled(*triplets(matrices), len(matrices))
+
+    def assembled(self, which: Array, i: Array, j: Array, values: Array, count: int) -> Sparse:
+        """`operator` from the `triplets` of `count` matrices."""
         off = i != j
-        return Sparse(
-            np.concatenate([which, which[off]]),
-            np.concatenate([self.position(i, j), self.position(j[off], i[off])]),
-            np.concatenate([values, values[off]]),
-            len(matrices),
-            self.size,
-        )
+        places = np.append(self.position(i, j), self.position(j[off], i[off]))
+        return Sparse(np.append(which, which[off]), places, np.append(values, values[off]), count, self.size)
 
     def flatten(self, entries: Entries) -> Array:
         """The flat vector of one symmetric matrix."""
@@ -118,11 +124,6 @@ class Layout:
         flat = np.zeros(self.size)
         flat[self.diagonal] = 1
         return flat
-
-    def matrix(self, flat: Array, cone: int) -> Array:
-        """A view of one cone's matrix."""
-        n, offset = self.cones[cone], self.offsets[cone]
-        return flat[offset : offset + n * n].reshape(n, n)
 
     def matrices(self, flat: Array) -> list[Array]:
         """A view of each cone's matrix."""
@@ -142,18 +143,13 @@ class Layout:
         spend()
         result = np.empty(self.size)
         for stack in self.stacks:
-            if stack.shape[1] == 1:
-                result[stack] = np.maximum(floor - flat[stack], 0)
-            else:
-                values, vectors = np.linalg.eigh(flat[stack])
-                result[stack] = symmetric(
-                    vectors * np.maximum(floor - values, 0)[:, None] @ transpose(vectors)
-                )
+            values, vectors = spectrum(flat[stack])
+            result[stack] = symmetric(vectors * np.maximum(floor - values, 0)[:, None] @ transpose(vectors))
         return result
 
     def exceeds(self, flat: Array, margin: float) -> bool:
         """Whether every eigenvalue of the matrix is above `margin`."""
-        if not (flat[self.diagonal] > margin).all():
+        if not ((flat[self.diagonal] > margin).all() and np.isfinite(flat).all()):
             return False
         try:
             for stack in self.stacks:
@@ -167,6 +163,20 @@ class Layout:
 def join(matrices: Sequence[Array]) -> Array:
     """The flat vector of one matrix for each cone."""
     return double(np.concatenate(matrices, axis=None)) if len(matrices) else np.zeros(0)
+
+
+def by_block(blocks: Sequence[int], flat: Array) -> list[Array]:
+    """An array for each block, which is a vector for a diagonal one."""
+    parts = np.split(flat, np.cumsum([n * n if n > 0 else -n for n in blocks])[:-1])
+    return [part.reshape(n, n) if n > 0 else part for n, part in zip(blocks, parts, strict=True)]
+
+
+def least_squares(matrix: Array, rhs: Array, cut: float | None = None) -> Array:
+    """The least solution, ignoring singular values below this share. It forms no singular vectors."""
+    try:
+        return np.linalg.lstsq(matrix, rhs, rcond=cut)[0]
+    except np.linalg.LinAlgError as error:
+        raise NoConvergence("a least-squares problem could not be solved") from error
 
 
 @dataclass(frozen=True, eq=False)

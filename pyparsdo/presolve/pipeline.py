@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from ..numerics.arithmetic import Array
 from ..numerics.rational import ONE, ZERO
 from ..sdp.data import Data
+from ..settings import RELIABLE
 from .blocks import split_blocks
 from .chain import Chain
 from .constraints import balance
@@ -13,9 +14,6 @@ from .facial.restriction import Verdict, examine, restrict
 from .lift.lifting import Lift
 from .lift.stages import Placeholder
 from .scaling import equilibrate
-
-_NOTABLE_NOISE = 1e-10
-"""The relative error of the reduced data above which the user is told that digits were lost."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +39,9 @@ def presolve(data: Data) -> Presolved:
     balance(chain, given=True)
     balanced, rounded, count = chain.data, chain.rounded(), len(chain.stages)
     reduce(chain)
-    lift = Lift(
-        tuple(data.blocks),
-        tuple(chain.stages[:count]),
-        rounded,
-        tuple(chain.stages[count:]),
-        float(chain.scale),
-        float(chain.offset),
-        float(chain.slope),
-    )
-    if chain.data.noise > max(_NOTABLE_NOISE, data.noise):
+    value = map(float, (chain.scale, chain.offset, chain.slope))
+    lift = Lift(tuple(data.blocks), tuple(chain.stages[:count]), rounded, tuple(chain.stages[count:]), *value)
+    if chain.data.noise > max(RELIABLE, data.noise):
         chain.notes.append(
             f"Cancellation magnifies the rounding error of the data to about {chain.data.noise:.0e}. "
             "Give the data as integers or fractions to avoid that."

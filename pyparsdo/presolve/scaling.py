@@ -6,7 +6,8 @@ import numpy as np
 from flint import fmpq
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..numerics.arithmetic import Array, double
+from ..errors import Overflow
+from ..numerics.arithmetic import Array, double, log2
 from ..numerics.effort import spend
 from ..numerics.journal import using
 from ..numerics.rational import largest, times, unit
@@ -63,6 +64,8 @@ def equilibrate(chain: Chain, exponents: Array | None = None) -> None:
         C=times(dual, C),
         C_bar=times(dual, C_bar),
     )
+    if log2(max(primal, dual, *rows)) >= np.finfo(float).maxexp:
+        raise Overflow("the sizes of the data differ by more than the range of doubles")
     chain.scale /= primal * dual
     chain.push(scaled, Scaling(chain.layout.cones, double(rows), 2.0**exponents, float(primal), float(dual)))
 
@@ -160,7 +163,7 @@ def log_fit(row: Array, i: Array, j: Array, logs: Array, weights: Array, n: int)
 
     def normal(x: Array) -> Array:
         spend()
-        return np.asarray(scale * gather(sum((scale * x)[k] for k in places)))
+        return np.asarray(scale * gather(np.add.reduce([(scale * x)[k] for k in places])))
 
     diagonal = gather(np.ones(len(logs))) + np.bincount(i, 2 * weights * (i == j), count)
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))

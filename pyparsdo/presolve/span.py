@@ -5,28 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 from flint import fmpq, fmpq_mat
 from scipy.linalg import lapack
 
 from ..numerics.arithmetic import Array, exact
+from ..numerics.journal import using
 from ..numerics.rational import ONE, ZERO, Weights, add, combine, largest, simplest, times, unit
 from ..sdp.data import Entries
-from ..settings import SLACK
+from ..settings import COARSE, RELIABLE, SLACK
+from ..settings.presolve import NEARLY_DEPENDENT
 from .flat import Layout, Sparse
 
-NEARLY_DEPENDENT = 2.0**-10
-"""A matrix is nearly in a span if its distance from it is below this fraction of its norm."""
-_PREFER_EARLY = 1e-9
-"""The bias that breaks ties between pivots, so that the later of two equal matrices is the redundant one."""
 _DENSE_COST = 30
 """A sparse product costs about as much per multiplication as this many of a dense one."""
 _SMALL_PRODUCT = 1e6
 """Multiplications below which a dense product beats the overhead of a sparse one."""
-_COEFFICIENT_ERROR = 2.0**-36
-"""The relative error allowed for coefficients that were fitted in doubles."""
-_SIMPLE = 2**14
-"""A fitted coefficient that is near a fraction with a denominator below this is likely that fraction."""
 _REFINEMENTS = 4
 """Rounds of refinement, of about eleven digits each, before the normal equations are solved exactly."""
 
@@ -37,21 +30,23 @@ def _gram(A: Sparse) -> Array:
     if A.height**2 * len(support) < _SMALL_PRODUCT + _DENSE_COST * float(per_column @ per_column):
         matrix = A.submatrix(support)
         return np.asarray(matrix @ matrix.T)
-    matrix = scipy.sparse.csr_array((A.values, (A.rows, A.columns)), (A.height, A.width))
+    matrix = A.csr()
     return np.asarray((matrix @ matrix.T).toarray())
 
 
 class Span:
     """The span of a well-conditioned `basis` chosen among `rows`, whose entries are at most of order one.
 
-    The other rows, the `suspects`, are nearly in that span, or nearly zero.
+    The other rows, the `suspects`, are nearly in that span, or nearly zero. This is a choice of
+    pivots and not a rank: `relations` settles each suspect, exactly or against the noise.
     """
 
     def __init__(self, rows: Sequence[Entries], layout: Layout) -> None:
         self.rows, self.layout, self.A = rows, layout, layout.operator(rows)
         m, gram = len(rows), _gram(self.A)
         self.norms = np.sqrt(np.maximum(gram.diagonal(), 1))
-        self._weights = (1 - _PREFER_EARLY * np.arange(m)) / self.norms
+        # The bias breaks ties, so that the later of two equal matrices is the redundant one.
+        self._weights = (1 - SLACK * RELIABLE * np.arange(m)) / self.norms
         order, rank, factor = np.arange(m), 0, gram
         gram *= self._weights * self._weights[:, None]
         if m and gram.diagonal().max() > NEARLY_DEPENDENT**2:
@@ -125,6 +120,7 @@ class Span:
         counted = fmpq_mat([[row.get((i, j), ZERO) * (1 + (i != j)) for i, j in keys] for row in rows])
         return keys, counted, (counted * matrix.transpose()).inv()
 
+    @using("exact projection")
     def exact_remainder(self, target: Entries) -> tuple[Weights, Entries]:
         """`remainder` with a rest that is exactly orthogonal to the span."""
         if not len(self.basis):
@@ -137,11 +133,11 @@ class Span:
 
 def _rationalized(y: Array, simple: bool) -> Weights:
     """The coefficients that are not negligible: as simple fractions if all are near such, else as given."""
-    tolerance = _COEFFICIENT_ERROR * float(np.abs(y).max())
+    tolerance = RELIABLE / SLACK * float(np.abs(y).max())
     values = {k: float(y[k]) for k in np.flatnonzero(np.abs(y) > tolerance).tolist()}
     fractions: Weights = {}
     for k, value in values.items():
-        if not simple or (fraction := simplest(value, tolerance)).q >= _SIMPLE:
+        if not simple or int((fraction := simplest(value, tolerance)).q) * COARSE >= 1:
             return {k: exact(value) for k, value in values.items()}
         fractions[k] = fraction
     return fractions
@@ -173,13 +169,10 @@ def relations(span: Span, noise: float) -> Relations:
         weights, rest = span.remainder(given.rows[k], noise)
         combination = add({k: ONE}, -ONE, combine(weights, independent))
         scale: fmpq = unit(largest(rest.values()))
-        if rest and noise:
-            length = float(np.linalg.norm(span.layout.flatten(rest)))
-            if length <= SLACK * noise * given.bulk(combination):
-                rest = {}
-            else:
-                magnification = max(magnification, given.bulk(combination) / length)
-        if rest:
+        length = float(np.linalg.norm(span.layout.flatten(rest))) if rest and noise else np.inf
+        bulk = given.bulk(combination) if noise else 0.0
+        if rest and length > SLACK * noise * bulk:
+            magnification = max(magnification, bulk / length)
             independent.append(times(scale, combination))
             span = Span([*span.rows, times(scale, rest)], span.layout)
         else:

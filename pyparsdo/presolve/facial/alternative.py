@@ -4,28 +4,26 @@ Either the span of some matrices holds a definite matrix, or its orthogonal comp
 or each holds a nonzero semidefinite one. An interior-point method finds out which.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 import numpy as np
 
-from ...errors import NumericalError
+from ...errors import Indefinite
 from ...numerics.arithmetic import DOUBLE, Array, Real, precision, roundoff, whitening
-from ...numerics.rational import ONE, ZERO
-from ...sdp.data import Data
+from ...numerics.journal import using
+from ...numerics.rational import ONE, trace
+from ...sdp.data import Data, Entries
 from ...sdp.interior_point import Iterate, central_path
 from ...sdp.system import Matrices, System
 from ...settings import SLACK
+from ...settings.presolve import AMPLIFICATION, STALLED
 from ..chain import zeros
 
-WIDE = 512
-"""The bits of a solve in multiple precision. It resolves half of them, and a face to a quarter."""
-AMPLIFICATION = 2.0**12
-"""A bound on the distance to the solutions of well-conditioned equations, per unit of their residual."""
 _AFFORDABLE = 40_000
 """The most multiplications of an iteration, roughly, for which multiple precision is used."""
-_PATIENCE = 5
-"""Iterations without a better point after which a solve has reached the limit of its precision."""
 
 
 @dataclass(frozen=True)
@@ -52,41 +50,45 @@ def exceeds(matrices: Matrices, identity: Matrices, margin: Real) -> bool:
     try:
         for a, I in zip(matrices, identity, strict=True):
             whitening(a - I * margin)
-    except NumericalError:
+    except Indefinite:
         return False
     return True
 
 
-def alternative(data: Data, bits: int = DOUBLE) -> Alternative:
-    """Decide the alternative for the well-conditioned matrices `data.A`, stopping at the first proof.
+def most_definite(blocks: Sequence[int], A: Sequence[Entries], bits: int) -> tuple[System, Iterator[Iterate]]:
+    """The problem min λ subject to X - λI in the kernel of A and tr X + λ = n + 1, and its iterates.
 
-    The problem solved is min λ subject to X - λI in the kernel and tr X + λ = n + 1. Its dual slack is
-    Q - wI with Q in the span, and both sides have an obvious interior point.
+    Its dual slack is Q - wI with Q in the span, and both sides have an obvious interior point.
     """
-    n, m = sum(data.cones), len(data.A)
-    traces = [sum((value for (i, j), value in a.items() if i == j), ZERO) for a in data.A]
-    rows = [{**a, (n, n): -trace} if trace else a for a, trace in zip(data.A, traces, strict=True)]
+    n, m = sum(map(abs, blocks)), len(A)
+    rows = [{**a, (n, n): -t} if (t := trace(a)) else a for a in A]
     rows.append({(k, k): ONE for k in range(n + 1)})
     b = (*zeros(m), ONE * (n + 1))
-    system = System(Data((*data.blocks, -1), tuple(rows), b, zeros(m + 1), {(n, n): ONE}, {}), bits)
-    with precision(bits):
-        identity = system.identity()
-        y = system.b * 0
-        y[-1] -= 1
-        best = start = Iterate(identity, y, system.slack(y, 0), 1.0, 0.0)
-        floor, waited = roundoff(y) * (n + 1), 0
-        blur = SLACK * data.noise * (n + 1)
-        for point in central_path(system, 0, start):
+    system = System(Data((*blocks, -1), tuple(rows), b, zeros(m + 1), {(n, n): ONE}, {}), bits)
+    y = system.b * 0
+    y[-1] -= 1
+    return system, central_path(system, 0, Iterate(system.identity(), y, system.slack(y, 0), 1.0, 0.0))
+
+
+def alternative(data: Data, bits: int = DOUBLE) -> Alternative:
+    """Decide the alternative for the well-conditioned matrices `data.A`, stopping at the first proof."""
+    with precision(bits), using(f"the alternative in {bits} bits"):
+        system, points = most_definite(data.blocks, data.A, bits)
+        n, identity, waited = sum(data.cones), system.identity(), 0
+        floor, blur = roundoff(system.b) * (n + 1), SLACK * data.noise * (n + 1)
+        best = start = next(points)
+        for point in chain([start], points):
+            error = blur + AMPLIFICATION * (point.infeasibility + floor)
             # The scalars share the first panel, and λ is the last of them.
             inner = [a.copy() for a in point.X]
             shift, inner[0][-1] = inner[0][-1, 0, 0], identity[0][-1] * (2 * n + 2)
-            if exceeds(inner, identity, shift + blur + AMPLIFICATION * (point.infeasibility + floor)):
+            if exceeds(inner, identity, shift + error):
                 return Alternative("kernel", np.zeros(0), np.zeros(0))
-            if point.y[-1] > blur + AMPLIFICATION * (point.infeasibility + floor):
+            if point.y[-1] > error:
                 return Alternative("span", np.zeros(0), np.zeros(0))
             better = point.mu + point.infeasibility < best.mu + best.infeasibility
             best, waited = (point, 0) if better or best is start else (best, waited + 1)
-            if point.mu < (floor if bits == DOUBLE else floor**0.5) or waited == _PATIENCE:
+            if point.mu < (floor if bits == DOUBLE else floor**0.5) or waited == STALLED:
                 break
     X, S = (np.concatenate(system.unstack(side)[:-1], axis=None) for side in (best.X, best.S))
     return Alternative(None, X, S)

@@ -2,34 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 
-from ...numerics.arithmetic import Array, Real, double, exact, is_wide, precision, solver
+from ...errors import Unclear
+from ...numerics.arithmetic import Array, Real, double, exact, is_wide, precision, solver, spectrum
+from ...numerics.rank import rank
 from ...numerics.rational import Weights, combine, congruent, largest, simplest, times, unit
-from ...sdp.data import Data, Entries
-from ...settings import ROUNDOFF, SLACK
+from ...sdp.data import Data
+from ...settings import RELIABLE, ROUGH, ROUNDOFF, SLACK
+from ...settings.presolve import FACE_BITS, NEAR_FRACTION, PLAIN, RANK_CUTS, REGULAR
 from ..flat import Layout
 from ..span import Span, relations
-from .alternative import WIDE, Alternative
+from .alternative import Alternative
 from .polish import polish
 
 Tail = dict[int, dict[int, Real]]
-
-_RANK_CUTS = (1e-4, 1e-2, 1e-7, 1e-10)
-"""The fractions of a certificate's largest eigenvalue below which the others are tried as zeros."""
-_TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-10, 1e-13)
-"""The distances within which the entries of a face's basis are tried as simple fractions."""
-_FINE_TOLERANCES = (1e-18, 1e-26, 1e-34)
-"""The same distances for a certificate in multiple precision."""
-_PLAIN = 32
-"""The largest denominator of a face that is accepted for rounded data without Newton's method. A face
-that is off by the square root of the noise can pass the verification, so it must be no coincidence."""
-_BLURRED = 1e-8
-"""A face that the noise moves by more than this is not established."""
-_DEFINITE = 1e-9
-"""The least relative eigenvalue of a certificate, well above the error of a projection in doubles."""
+Candidate = tuple[Array, Array, dict[int, Weights], float]
+"""An approximate certificate, its null space as `_echelon` gives it, and the error of that."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +38,8 @@ class Exposed:
     noise: float
 
 
-def exposed_face(question: Data, found: Alternative, primal: bool) -> Exposed | None:
-    """The face that the certificate of `found` exposes, or None if none can be verified.
+def exposed_face(question: Data, found: Alternative, primal: bool) -> Exposed:
+    """The face that the certificate of `found` exposes. Raises NumericalError if none can be verified.
 
     The certificate lies in the span of `question.A` for the primal, and in the kernel for the dual.
     Candidates are guessed freely, because only the verification is trusted.
@@ -58,52 +50,50 @@ def exposed_face(question: Data, found: Alternative, primal: bool) -> Exposed | 
         if kept.all() or (key := (kept.tolist(), tail, noise)) in tried:
             continue
         tried.append(key)
-        if face := _verified(question, layout, certificate, kept, tail, noise, primal):
+        if face := _verified(question, layout, (certificate, kept, tail, noise), primal):
             return face
-    return None
+    raise Unclear("no face could be verified")
 
 
-def _candidates(
-    question: Data, layout: Layout, found: Alternative, primal: bool
-) -> Iterator[tuple[Array, Array, dict[int, Weights], float]]:
+def _candidates(question: Data, layout: Layout, found: Alternative, primal: bool) -> Iterator[Candidate]:
     precise = found.span if primal else found.kernel
     certificate = double(precise)
-    for cut in _RANK_CUTS:
+    coarse = [tolerance for tolerance in NEAR_FRACTION if tolerance > ROUNDOFF]
+    for cut in RANK_CUTS:
         kept, tail = _echelon(layout, certificate, cut)
-        for tolerance in _TOLERANCES:
+        for tolerance in coarse:
             fractions = _rational(tail, tolerance, simple=True)
-            if not question.noise or all(x.q <= _PLAIN for row in fractions.values() for x in row.values()):
+            if not question.noise or all(x.q <= PLAIN for row in fractions.values() for x in row.values()):
                 yield certificate, kept, fractions, question.noise
         if is_wide(precise):
             tail = _precise_tail(layout, precise, tail)
-            for tolerance in _FINE_TOLERANCES:
+            for tolerance in NEAR_FRACTION[len(coarse) :]:
                 yield certificate, kept, _rational(tail, tolerance, simple=True), question.noise
-    if is_wide(precise):
+    if is_wide(precise) or layout.cones.max() == 1:
         return
-    if polished := polish(layout, layout.operator(question.A), found.kernel, found.span, question.noise):
-        certificate, error = polished.span if primal else polished.kernel, polished.error
-        kept, tail = _echelon(layout, certificate, polished.cut)
-        if not question.noise:
-            for tolerance in _TOLERANCES:
-                yield certificate, kept, _rational(tail, tolerance, simple=True), 0.0
-        elif error <= _BLURRED:
-            yield certificate, kept, _rational(tail, error, simple=False), error
+    pair, error = polish(layout, layout.operator(question.A), found.kernel, found.span, question.noise)
+    kept, tail = _echelon(layout, pair[primal], REGULAR / 2)
+    if not question.noise:
+        for tolerance in coarse:
+            yield pair[primal], kept, _rational(tail, tolerance, simple=True), 0.0
+    elif error <= ROUGH / SLACK:
+        yield pair[primal], kept, _rational(tail, error, simple=False), error
 
 
 def _echelon(layout: Layout, certificate: Array, cut: float) -> tuple[Array, Tail]:
     """The null space of the certificate, as the vectors with x[r] = Σ tail[r][k] x[k] for r not kept."""
-    spectra = [np.linalg.eigh(certificate[stack]) for stack in layout.stacks]
+    spectra = [spectrum(certificate[stack]) for stack in layout.stacks]
     threshold = cut * max(float(values.max()) for values, _ in spectra)
     kept, tail = np.ones(layout.n, bool), {}
     for values, vectors in spectra:
         n = values.shape[1]
-        starts, ranks = layout.starts[layout.cones == n], (values > threshold).sum(1)
+        starts, ranks = layout.starts[layout.cones == n], rank(values, threshold)
         kept[(starts[ranks == n][:, None] + np.arange(n)).ravel()] = False
         for k in np.flatnonzero((ranks > 0) & (ranks < n)):
-            rank, rows = ranks[k], vectors[k][:, n - ranks[k] :].T
-            order = scipy.linalg.qr(rows, mode="r", pivoting=True)[1]
-            solved = -np.linalg.solve(rows[:, order[:rank]], rows[:, order[rank:]])
-            rest, others = (starts[k] + order[:rank]).tolist(), (starts[k] + order[rank:]).tolist()
+            rows = vectors[k][:, n - ranks[k] :].T
+            pivots, free = np.split(scipy.linalg.qr(rows, mode="r", pivoting=True)[1], [ranks[k]])
+            solved = -solver(rows[:, pivots])(rows[:, free])
+            rest, others = (starts[k] + pivots).tolist(), (starts[k] + free).tolist()
             kept[rest] = False
             for r, row in zip(rest, solved.tolist(), strict=True):
                 tail[r] = dict(zip(others, row, strict=True))
@@ -119,7 +109,7 @@ def _precise_tail(layout: Layout, certificate: Array, tail: Tail) -> Tail:
         corner, side = (
             certificate[layout.position(np.array(rest)[:, None], np.array(k))] for k in (rest, others)
         )
-        with precision(WIDE):
+        with precision(FACE_BITS):
             solved = -solver(corner)(side)
         for r, row in zip(rest, solved, strict=True):
             precise[r] = dict(zip(others, map(exact, row), strict=True))
@@ -127,31 +117,18 @@ def _precise_tail(layout: Layout, certificate: Array, tail: Tail) -> Tail:
 
 
 def _rational(tail: Tail, tolerance: float, simple: bool) -> dict[int, Weights]:
-    rows = {
-        r: {
-            k: simplest(x, tolerance) if simple else exact(x)
-            for k, x in row.items()
-            if abs(float(x)) > tolerance
-        }
-        for r, row in tail.items()
-    }
+    near = partial(simplest, tolerance=tolerance) if simple else exact
+    rows = {r: {k: near(x) for k, x in row.items() if abs(float(x)) > tolerance} for r, row in tail.items()}
     return {r: row for r, row in rows.items() if row}
 
 
-def _verified(
-    question: Data,
-    layout: Layout,
-    guess: Array,
-    kept: Array,
-    tail: dict[int, Weights],
-    noise: float,
-    primal: bool,
-) -> Exposed | None:
+def _verified(question: Data, layout: Layout, candidate: Candidate, primal: bool) -> Exposed | None:
     """Prove that a certificate with exactly this null space exists.
 
     The linear conditions on it are reduced exactly to a well-conditioned basis. The projection of the
     guess on their solutions is then accurate in doubles, and has only to be definite by a margin.
     """
+    guess, kept, tail, noise = candidate
     shear = tail if primal else _dual_shear(tail)
     growth = np.ones(layout.n)
     for row in shear.values():
@@ -166,14 +143,14 @@ def _verified(
     if primal:
         others = [{(r, c): v for (r, c), v in a.items() if keeps[r] or keeps[c]} for a in rows]
         found = relations(Span(others, layout), noise)
-        allowed = [_normalized(combine(weights, corners)) for weights in found.vanishing.values()]
-        certificate = Span(allowed, layout).project(guess)
+        allowed = [combine(weights, corners) for weights in found.vanishing.values()]
+        certificate = Span([times(unit(largest(a.values())), a) for a in allowed], layout).project(guess)
     else:
         found = relations(Span(corners, layout), noise)
         certificate = guess - found.span.project(guess)
     padded = certificate.copy()
     padded[layout.diagonal[kept]] = 1
-    margin = _DEFINITE + SLACK * max(noise * found.magnification, ROUNDOFF) * layout.n
+    margin = SLACK * RELIABLE + SLACK * max(noise * found.magnification, ROUNDOFF) * layout.n
     return Exposed(kept, shear, certificate, noise) if layout.exceeds(padded, margin) else None
 
 
@@ -184,7 +161,3 @@ def _dual_shear(tail: dict[int, Weights]) -> dict[int, Weights]:
         for k, weight in row.items():
             shear.setdefault(k, {})[r] = -weight
     return shear
-
-
-def _normalized(entries: Entries) -> Entries:
-    return times(unit(largest(entries.values())), entries)

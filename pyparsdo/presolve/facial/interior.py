@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...numerics.arithmetic import Array, double
+from ...numerics.journal import using
 from ...numerics.rational import ONE, Weights, largest, times, unit
 from ...sdp.data import Data
-from ...settings import SLACK
+from ...settings import ROUGH, SLACK
 from ..chain import Chain, recombined, zeros
 from ..constraints import drop_dependent, shrink_objective
 from ..scaling import equilibrate
-from ..span import Span, relations
+from ..span import Span
 
-_MARGIN = 1e-7
-"""The least eigenvalue, relative to the terms it was made of, for which a projection counts as definite."""
 _MULTIPLES = (1.0, 1 / 16, 16.0, 1 / 256)
 """The multiples of the identity that are projected, relative to the size of the least-norm solution."""
 _ROUNDS = 30
@@ -32,7 +31,7 @@ def _reaches_interior(
     `source` is the size of the terms that `point` was computed from.
     """
     layout, size = span.layout, float(np.abs(point).max()) or 1.0
-    margin = _MARGIN + SLACK * noise * layout.n
+    margin = ROUGH + SLACK * noise * layout.n
     direction = along(layout.identity())
     for t in _MULTIPLES:
         if layout.exceeds(point + direction * (t * size), margin * (source + size * (1 + t))):
@@ -47,32 +46,25 @@ def _reaches_interior(
     return False
 
 
-def evident_primal_interior(span: Span, b: Array, noise: float) -> bool:
-    """Whether a few projections find a definite solution of <A_i, X> = b_i."""
-    return _reaches_interior(span, span.least_norm(b), lambda flat: flat - span.project(flat), noise, 0.0)
-
-
-def evident_dual_interior(span: Span, C: Array, noise: float) -> bool:
-    """Whether a few projections find a definite matrix C - Σ y_i A_i."""
-    size = float(np.abs(C).max())
-    if span.layout.exceeds(C, size * (_MARGIN + SLACK * noise * span.layout.n)):
-        return True
-    return _reaches_interior(span, C - span.project(C), span.project, noise, size)
-
-
 def evidently_bounded(span: Span, noise: float) -> bool:
     """Whether the projection of the identity on the span is definite: then every C has a dual interior."""
     layout = span.layout
-    return layout.exceeds(span.project(layout.identity()), _MARGIN + SLACK * noise * layout.n)
+    return layout.exceeds(span.project(layout.identity()), ROUGH + SLACK * noise * layout.n)
 
 
+@using("interior by projection")
 def evident_interior(data: Data, span: Span, primal: bool) -> bool:
     """Whether projections on `span`, that of the A_i, prove that this side has an interior at ε = 0."""
     if primal:
-        return evident_primal_interior(span, double(data.b), data.noise)
+        point = span.least_norm(double(data.b))
+        return _reaches_interior(span, point, lambda M: M - span.project(M), data.noise, 0)
     if evidently_bounded(span, data.noise):
         return True
-    return evident_dual_interior(span, span.layout.flatten(data.C), data.noise)
+    C = span.layout.flatten(data.C)
+    size = float(np.abs(C).max())
+    if span.layout.exceeds(C, size * (ROUGH + SLACK * data.noise * span.layout.n)):
+        return True
+    return _reaches_interior(span, C - span.project(C), span.project, data.noise, size)
 
 
 def pivot_row(data: Data) -> int:
@@ -113,7 +105,7 @@ def homogenized(data: Data, primal: bool) -> Data:
     if data.moves_b if primal else data.C_bar:
         equilibrate(chain)
         if chain.span.suspects:
-            drop_dependent(chain, relations(chain.span, chain.data.noise))
+            drop_dependent(chain)
     if not primal and chain.data.C:
         shrink_objective(chain)
     free, tau = chain.data, (chain.layout.n, chain.layout.n)

@@ -1,91 +1,95 @@
-"""Newton's method for a strictly complementary pair of certificates, whose faces it makes accurate."""
+"""Newton's method for a complementary pair of semidefinite matrices, whose ranges it makes accurate."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ...numerics.arithmetic import Array, symmetric
-from ...numerics.effort import spend
+from ...errors import NoConvergence, TooLarge
+from ...numerics.arithmetic import Array, inverse, symmetric
+from ...numerics.journal import using
+from ...numerics.newton import newton
+from ...numerics.rank import decomposed
 from ...settings import ROUNDOFF, SLACK
-from ..flat import Layout, Sparse
+from ...settings.presolve import REGULAR
+from ..flat import Layout, Sparse, least_squares
 
 _LARGEST = 1400
 """The most unknowns for which the dense iteration is attempted."""
-_REGULAR = 1e-5
-"""Singular values of the Jacobian, and eigenvalues of the pair, below this fraction count as zeros."""
-_STEPS = 6
-_TRIALS = 2
-"""The perturbations of the data by which the error of the ranges is measured."""
+_STEPS, _TRIALS = 4, 2
+"""The steps within which it must converge, and the perturbations of the data that measure its error."""
+
+Pair = tuple[Array, Array]
 
 
-@dataclass(frozen=True)
-class Polished:
-    """Flat matrices whose eigenvalues below the fraction `cut` are zeros, with ranges right to `error`."""
-
-    kernel: Array
-    span: Array
-    cut: float
-    error: float
-
-
-def polish(layout: Layout, A: Sparse, P: Array, Q: Array, noise: float) -> Polished | None:
-    """Solve PQ + QP = 0 for P in the kernel of A and Q in its span, from a nearby pair.
+@using("polish")
+def polish(layout: Layout, A: Sparse, P: Array, Q: Array, noise: float) -> tuple[Pair, float]:
+    """A strictly complementary pair near P in the kernel of A and Q in its span, and its ranges' error.
 
     Either matrix alone fixes its range only to the square root of the noise; a pair with P + Q definite
-    fixes it to a multiple of the noise. None if the iteration does not reach such a pair.
+    fixes it to a multiple of the noise. Raises NumericalError if the iteration reaches no such pair.
     """
-    if (layout.size + layout.n) // 2 > _LARGEST or layout.cones.max() == 1:
-        return None
     accuracy = max(noise, ROUNDOFF)
-    pair = _newton(layout, A, P, Q, accuracy)
-    if pair is None:
-        return None
+
+    def strict(P: Array, Q: Array) -> bool:
+        return layout.exceeds(P + Q, REGULAR) and bool(min(P @ P, Q @ Q) > REGULAR)
+
+    def solved(A: Sparse, pair: Pair) -> Pair:
+        P, Q = (a / np.linalg.norm(a) for a in pair)
+        pair, reached = complementary(layout, A.submatrix, (P, Q), accuracy, REGULAR, strict)
+        if not (reached and strict(*pair)):
+            raise NoConvergence("the certificates are not strictly complementary")
+        return pair
+
     # A bound from condition numbers is so pessimistic that two reductions would leave no digits.
-    error, rng = accuracy, np.random.default_rng(0)
+    pair, error, rng = solved(A, (P, Q)), accuracy, np.random.default_rng(0)
     for _ in range(_TRIALS if noise else 0):
-        perturbed = replace(A, values=A.values + accuracy * rng.uniform(-1, 1, len(A.values)))
-        other = _newton(layout, perturbed, *pair, accuracy)
-        if other is None:
-            return None
-        error = max(error, _angle(layout, pair, other))
-    return Polished(*pair, _REGULAR / 2, error)
+        other = solved(replace(A, values=A.values + accuracy * rng.uniform(-1, 1, len(A.values))), pair)
+        for stack in layout.stacks:
+            first, second = (inverse((P + Q)[stack]) @ P[stack] for P, Q in (pair, other))
+            error = max(error, float(np.abs(first - second).max()))
+    return pair, error
 
 
-def _angle(layout: Layout, pair: tuple[Array, Array], other: tuple[Array, Array]) -> float:
-    """The largest difference between entries of the projectors on the ranges of two pairs."""
-    largest = 0.0
-    for stack in layout.stacks:
-        first, second = (np.linalg.solve((P + Q)[stack], P[stack]) for P, Q in (pair, other))
-        largest = max(largest, float(np.abs(first - second).max()))
-    return largest
+def complementary(
+    layout: Layout,
+    columns: Callable[[Array], Array],
+    start: Pair,
+    accuracy: float,
+    cut: float,
+    admissible: Callable[[Array, Array], bool] = lambda P, Q: True,
+) -> tuple[Pair, bool]:
+    """Solve PQ + QP = 0 for P in the kernel and Q in the span of independent flat matrices; True if it did.
 
-
-def _newton(layout: Layout, A: Sparse, P: Array, Q: Array, accuracy: float) -> tuple[Array, Array] | None:
+    `columns` gives their entries at some positions, which have this `accuracy`. Singular values of the
+    Jacobian below the share `cut` are zeros. The iteration ends at a pair that is not `admissible`.
+    """
+    if (layout.size + layout.n) // 2 > _LARGEST:
+        raise TooLarge("an auxiliary problem is too large")
     i, j = layout.indices
     upper = np.flatnonzero(i <= j)
     weights = np.where(i[upper] == j[upper], 1.0, np.sqrt(2))
-    _, singular, coordinates = np.linalg.svd(A.submatrix(upper) * weights)
+    _, singular, spanning, kernel, _ = decomposed(columns(upper) * weights, 0.0)
     basis = np.zeros((len(upper), layout.size))
-    basis[:, upper] = basis[:, layout.position(j[upper], i[upper])] = coordinates / weights
-    in_span = np.arange(len(upper)) < A.height
-    x = np.where(in_span, basis @ Q / np.linalg.norm(Q), basis @ P / np.linalg.norm(P))
-    # This is the angle by which errors in A can turn its span.
-    tolerance = SLACK * accuracy * float(np.linalg.norm(singular) / singular[-1])
-    converged = False
-    for _ in range(_STEPS):
-        spend()
-        P, Q = x[~in_span] @ basis[~in_span], x[in_span] @ basis[in_span]
-        if not (layout.exceeds(P + Q, _REGULAR) and min(P @ P, Q @ Q) > _REGULAR):
-            return None
-        if converged:
-            return P, Q
-        products = np.empty_like(basis)
+    basis[:, upper] = basis[:, layout.position(j[upper], i[upper])] = np.vstack([spanning, kernel]) / weights
+    in_span = np.arange(len(upper)) < len(spanning)
+
+    def pair(x: Array) -> Pair:
+        return x[~in_span] @ basis[~in_span], x[in_span] @ basis[in_span]
+
+    def step(x: Array) -> tuple[float, Callable[[], Array]]:
+        (P, Q), products = pair(x), np.empty_like(basis)
+        if not admissible(P, Q):
+            return np.inf, lambda: x
         for stack in layout.stacks:
             for chosen, other in ((in_span, P), (~in_span, Q)):
                 block = symmetric(basis[chosen][:, stack] @ other[stack])
                 products[np.ix_(chosen, stack.ravel())] = block.reshape(len(block), stack.size)
         jacobian = (products[:, upper] * weights).T
         residual = jacobian @ x / 2
-        converged = bool(np.linalg.norm(residual) <= tolerance)
-        x -= np.linalg.lstsq(jacobian, residual, rcond=_REGULAR)[0]
-    return None
+        return float(np.linalg.norm(residual)), lambda: x - least_squares(jacobian, residual, cut)
+
+    # This is the angle by which errors in the matrices can turn their span.
+    tolerance = SLACK * accuracy * float(np.linalg.norm(singular) / singular.min(initial=np.inf))
+    x, outcome = newton(np.where(in_span, basis @ start[1], basis @ start[0]), step, tolerance, limit=_STEPS)
+    return pair(step(x)[1]() if outcome.reached else x), outcome.reached

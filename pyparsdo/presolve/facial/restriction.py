@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from ...numerics.arithmetic import DOUBLE
+from ...numerics.journal import attempting, using
 from ...numerics.rational import (
     ONE,
     ZERO,
@@ -23,14 +24,15 @@ from ...numerics.rational import (
 )
 from ...sdp.data import Data, Entries
 from ...settings import SLACK
+from ...settings.presolve import FACE_BITS
 from ..chain import Chain, blocks_of
 from ..constraints import drop_dependent
-from ..flat import Sparse
+from ..flat import Sparse, least_squares
 from ..lift.completion import DualFace, PrimalFace
 from ..lift.stages import Shearing
 from ..refusals import infeasible, single_point
 from ..span import Relations, Span, relations
-from .alternative import WIDE, affordable, alternative
+from .alternative import affordable, alternative
 from .certificates import Exposed, exposed_face
 from .interior import evident_interior, homogenized
 
@@ -45,19 +47,21 @@ def examine(chain: Chain, primal: bool) -> Exposed | Verdict:
     if evident_interior(chain.data, chain.span, primal):
         return "interior"
     question = homogenized(chain.data, primal)
-    for bits in (DOUBLE, WIDE) if affordable(question) and not question.noise else (DOUBLE,):
+    for bits in (DOUBLE, FACE_BITS) if affordable(question) and not question.noise else (DOUBLE,):
         found = alternative(question, bits)
         if found.definite == ("kernel" if primal else "span"):
             return "interior"
         if found.definite:
             raise infeasible(primal)
-        if face := exposed_face(question, found, primal):
+        with attempting("verifying a face"):
+            face = exposed_face(question, found, primal)
             if not face.kept[-1]:
                 raise infeasible(primal)
             return replace(face, kept=face.kept[:-1], certificate=face.certificate[:-1])
     return "undecided"
 
 
+@using("restriction to a face")
 def restrict(chain: Chain, face: Exposed, primal: bool) -> None:
     """Go on to the problem on the face, with independent constraints."""
     data, shear = chain.data, face.shear
@@ -67,9 +71,8 @@ def restrict(chain: Chain, face: Exposed, primal: bool) -> None:
         return pruned(congruent(entries, shear), tolerance)
 
     A = tuple(map(moved, data.A))
-    stage = Shearing(
-        chain.layout.cones, Sparse.of([shear.get(k, {}) for k in range(len(face.kept))], len(face.kept))
-    )
+    n = chain.layout.n
+    stage = Shearing(chain.layout.cones, Sparse.of([shear.get(k, {}) for k in range(n)], n))
     sheared = replace(data, A=A, C=moved(data.C), C_bar=moved(data.C_bar), noise=max(face.noise, data.noise))
     chain.push(sheared, stage if shear else None)
     (_restrict_primal if primal else _restrict_dual)(chain, face)
@@ -92,9 +95,9 @@ def _restrict_primal(chain: Chain, face: Exposed) -> None:
     free = Sparse.of(list(found.vanishing.values()), len(span.rows))
     # The certificate is a combination of the relations, which keeps its kept block zero to rounding.
     outside = np.flatnonzero(np.bincount(span.A.columns, minlength=span.A.width))
-    directions = free.submatrix(np.arange(free.width))
+    directions = free.dense()
     images = directions @ span.A.submatrix(outside)
-    certificate = np.linalg.lstsq(images.T, face.certificate[outside])[0] @ directions
+    certificate = least_squares(images.T, face.certificate[outside]) @ directions
     chain.stages.append(PrimalFace(problem, face.kept.astype(np.int64), free, certificate))
     drop_dependent(chain, found)
 

@@ -8,14 +8,18 @@ search starts again. The optimum is not attained if τ joins K.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.linalg import block_diag
 
 from ...errors import Inconsistent, TooLarge
-from ...numerics.arithmetic import Array
+from ...numerics.arithmetic import Array, size, solver, spectrum
+from ...numerics.journal import using
+from ...numerics.rank import decomposed
+from ...settings import ACCURATE, SLACK
 from ..flat import Layout, join
 from .completion import Corners, DualFace, Face
 from .definite import definite_or_kernel
@@ -24,14 +28,10 @@ from .subspace import Compression, Gauge, Subspace, least_eigenvalue
 
 _KERNEL = -1
 """The level of a vector in K."""
-_LEAST_ERROR = 1e-13
-"""The relative error of a solution from the stored path, at best."""
 _MOST_ENTRIES = 6e7
 """The largest dense array that is formed."""
 _DENSE_ENTRIES = 1e5
 """The size of the constraints up to which a dense array is quicker than a sparse one."""
-_KEEPS = 0.1
-"""A guess is taken if it keeps this fraction of the least eigenvalue of the level below."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Completion:
     ranks: Array
 
 
+@using("completion")
 def complete(
     stages: Sequence[Stage], epsilon: float, X: Array, y: Array, ranks: tuple[Array, Array], error: float
 ) -> Completion | None:
@@ -55,10 +56,8 @@ def complete(
     vectors, levels, X, y, residual = _flag(stages, epsilon, X, y, ranks)
     scalings = [stage for stage in stages if isinstance(stage, Scaling)]
     factor = np.prod([stage.primal if isinstance(face, DualFace) else stage.dual for stage in scalings])
-    search = _Search(
-        face, epsilon, X, y, vectors * np.sqrt(factor), levels, max(error, residual, _LEAST_ERROR)
-    )
-    return search.run()
+    error = max(error, residual, ACCURATE)
+    return _Search(face, epsilon, X, y, vectors * np.sqrt(factor), levels, error).run()
 
 
 def _flag(
@@ -79,13 +78,12 @@ def _flag(
         a / np.abs(a).max() if rank.any() else 0 * a
         for a, rank in zip((X / scale, S * scale), ranks, strict=True)
     )
-    vectors, levels, residual = np.zeros((layout.n, layout.n)), np.full(layout.n, _KERNEL), 0.0
-    for cone, (start, n) in enumerate(zip(layout.starts, layout.cones, strict=True)):
-        x, s = layout.matrix(X_unit, cone), layout.matrix(S_unit, cone)
-        # The difference keeps the two ranges apart even where one side has a small eigenvalue.
-        vectors[start : start + n, start : start + n] = np.linalg.eigh(s - x if primal else x - s)[1]
-        levels[start : start + ranks[not primal][cone]] = 0
-        residual = max(residual, float(np.abs(x @ s).max()))
+    pairs = list(zip(layout.matrices(X_unit), layout.matrices(S_unit), strict=True))
+    # The difference keeps the two ranges apart even where one side has a small eigenvalue.
+    vectors = block_diag(np.zeros((0, 0)), *(spectrum(s - x if primal else x - s)[1] for x, s in pairs))
+    places = np.arange(layout.n) - layout.starts[layout.cone_of]
+    levels = np.where(places < ranks[not primal][layout.cone_of], 0, _KERNEL)
+    residual = float(size(*(x @ s for x, s in pairs)))
     level, vectors = 0, vectors / units if primal else vectors * units
     for stage in reversed(stages[: last + 1]):
         vectors = stage.vectors(vectors, primal)
@@ -139,7 +137,7 @@ class _Search:
         seen = (units / natural)[np.concatenate(known)]
         self.error = error * float(seen.max() / seen.min()) if len(seen) else error
         weights = self.scale[A.columns] if self.primal else 1 / self.scale[A.columns]
-        rows = scipy.sparse.csr_array((A.values * weights, (A.rows, A.columns)), (A.height, A.width))
+        rows = replace(A, values=A.values * weights).csr()
         b = problem.b + epsilon * problem.b_bar
         rows = scipy.sparse.hstack([rows, -b[:, None] * self.primal], format="csr")
         if not self.primal:
@@ -154,7 +152,7 @@ class _Search:
             space = self._space(gauge)
             tau = np.zeros(space.layout.size)
             tau[-1] = 1
-            if not gauge.nonzero(np.array(np.linalg.norm(space.project(tau)))):
+            if not gauge.nonzero(float(np.linalg.norm(space.project(tau)))):
                 return None
             member = self._definite_member(space, gauge)
             if member is not None:
@@ -181,11 +179,11 @@ class _Search:
         """The matrices that satisfy the equations and annihilate K, in the basis outside K."""
         Q, rows = self._columns(), self.rows
         if not self.primal:
-            combinations = gauge.split(self._products(rows, self.frames, self._columns(kernel=True)))[2]
+            combinations = gauge.split(self._products(rows, self.frames, self._columns(True))).cokernel.T
             if len(combinations) * self.layout.size > _MOST_ENTRIES:
                 raise TooLarge("the problem is too large")
             rows = combinations @ rows
-        basis = gauge.split(self._products(rows, Q, Q))[0]
+        basis = gauge.split(self._products(rows, Q, Q)).right
         return Subspace(Layout([part.shape[1] for part in Q]), basis, not self.primal)
 
     def _whole(self, layout: Layout, member: Array) -> Array:
@@ -202,7 +200,7 @@ class _Search:
                 push[part.layout.diagonal[levels[levels <= level] == level]] = np.abs(guess).max()
             else:
                 least = least_eigenvalue(part.layout, guess)
-            found = _examine(part, [guess, guess + push], _KEEPS * least, gauge)
+            found = _examine(part, [guess, guess + push], least / SLACK, gauge)
             if isinstance(found, list):
                 self._grow(level, found)
                 return None
@@ -222,7 +220,7 @@ class _Search:
             used = (at != _KERNEL) & (at <= level)
             if count > (at == level).sum():
                 raise Inconsistent("the ranks of two steps contradict each other")
-            rest = Q[:, at == level] @ np.linalg.svd(N[at[used] == level])[0][:, count:]
+            rest = Q[:, at == level] @ decomposed(N[at[used] == level], -1.0).cokernel
             columns = [Q[:, at == _KERNEL], Q[:, used] @ N, Q[:, used & (at < level)], rest, Q[:, at > level]]
             self.frames[cone] = np.linalg.qr(np.hstack(columns))[0]
             at[np.flatnonzero(at == level)[:count]] = _KERNEL
@@ -239,14 +237,12 @@ class _Search:
         else:
             rows, residual = self.rows[:-1], M - self.start
             gram = rows @ rows.T
-            gram, change = gram.toarray() if scipy.sparse.issparse(gram) else gram, np.zeros(len(self.y))
+            solve, change = solver(gram.toarray() if scipy.sparse.issparse(gram) else gram), 0 * self.y
             for _ in range(2):  # the second solve wins back what the Gram matrix loses
-                change += np.linalg.solve(gram, rows @ residual)
+                change += solve(rows @ residual)
                 residual = M - self.start - change @ rows
             solution = self.y - change / self.norms[:-1]
-        if not (
-            np.abs(residual).max(initial=0) <= gauge.zero * np.abs(M).max() and layout.exceeds(member, 0)
-        ):
+        if not (size(residual) <= gauge.zero * size(M) < np.inf and layout.exceeds(member, 0)):
             raise Inconsistent("the solution that was found is not feasible")
         return Completion(solution, layout.cones[:-1])
 
@@ -276,9 +272,9 @@ def _units(face: Face, epsilon: float, diagonal: Array, natural: Array) -> Array
         rows, constants[-1] = np.append(rows, np.full(len(data), A.height)), 1
         columns, values = np.append(columns, C.columns), np.append(values, data)
     i, j = (index[columns] for index in problem.layout.indices)
-    size, power = float(data.max(initial=0)) or 1.0, 0.5 if primal else -0.5
+    bulk, power = float(data.max(initial=0)) or 1.0, 0.5 if primal else -0.5
     # An entry of the data is multiplied by the factors of its row and of its column.
-    factors = np.maximum(diagonal, size * natural**2) ** power
+    factors = np.maximum(diagonal, bulk * natural**2) ** power
     while (unsized := np.isnan(factors)).any():
         terms = constants.copy()
         np.fmax.at(terms, rows, values * factors[i] * factors[j])
@@ -287,4 +283,4 @@ def _units(face: Face, epsilon: float, diagonal: Array, natural: Array) -> Array
             break
         ratios = terms[rows[used]] / values[used]
         np.fmin.at(factors, i[used], np.where((i == j)[used], np.sqrt(ratios), ratios / factors[j[used]]))
-    return np.asarray(np.nan_to_num(factors, nan=size**power) ** (2 * power))
+    return np.asarray(np.nan_to_num(factors, nan=bulk**power) ** (2 * power))

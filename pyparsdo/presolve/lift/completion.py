@@ -12,19 +12,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
-from ...numerics.arithmetic import Array
-from ..flat import Layout, Rounded, Sparse
+from ...numerics.arithmetic import Array, congruence, eigenvalues, spectrum, whitening
+from ...numerics.rank import decomposed
+from ...settings import ACCURATE, RELIABLE, SLACK
+from ...settings.presolve import SHORTFALL
+from ..flat import Layout, Rounded, Sparse, least_squares
 from .stages import Stage
-
-_NULL = 1e-12
-"""Eigenvalues of M below this fraction of its size count as zero when B is chosen."""
-_SHORTFALL = 1e-8
-"""The relative size of the negative eigenvalue that is allowed where the optimum is not attained. The
-multiple of the certificate is then its reciprocal, which leaves a rounding error of the same size."""
-_NEGLIGIBLE = 1e-10
-"""The size below which a part of the equilibrated data is taken to be zero when B is chosen."""
 
 
 class Corners:
@@ -49,8 +43,8 @@ class Corners:
         """Each row, read as the entries of B in all cones, multiplied by that power of M."""
         size, start, parts = max(1.0, float(np.abs(flat[self.inside]).max(initial=0))), 0, []
         for M, B, _ in self.cut:
-            values, vectors = np.linalg.eigh(flat[M] / size)
-            power = vectors * np.maximum(values, _NULL) ** exponent @ vectors.T
+            values, vectors = spectrum(flat[M] / size)
+            power = vectors * np.maximum(values, SLACK * ACCURATE) ** exponent @ vectors.T
             part = rows[:, start : start + B.size].reshape(len(rows), *B.shape)
             parts.append((power @ part).reshape(len(rows), B.size))
             start += B.size
@@ -61,10 +55,10 @@ class Corners:
         size = max(1.0, float(np.abs(flat[self.inside]).max(initial=0)))
         needed = float((-flat[self.scalars] / certificate[self.scalars]).max(initial=0))
         for M, B, D in self.cut:
-            values, vectors = np.linalg.eigh(flat[M])
-            coupling = vectors.T @ flat[B] / np.sqrt(np.maximum(values, _SHORTFALL * size))[:, None]
+            values, vectors = spectrum(flat[M])
+            coupling = vectors.T @ flat[B] / np.sqrt(np.maximum(values, SHORTFALL * size))[:, None]
             deficit = coupling.T @ coupling - flat[D]
-            needed = max(needed, float(scipy.linalg.eigvalsh(deficit, certificate[D])[-1]))
+            needed = max(needed, float(eigenvalues(congruence(whitening(certificate[D]), deficit))[-1]))
         return 2 * needed + size / float(np.abs(certificate).max())
 
 
@@ -117,11 +111,10 @@ class PrimalFace(Face):
     @cached_property
     def _freedom(self) -> tuple[Array, Array]:
         """Orthonormal changes of B, and the changes of y that cause them."""
-        relations = self.relations.submatrix(np.arange(self.relations.width))
+        relations = self.relations.dense()
         effect = relations @ self.problem.A.submatrix(self.corners.cross)
-        left, values, right = np.linalg.svd(effect, full_matrices=False)
-        real = values > _NEGLIGIBLE
-        return right[real], (left[:, real] / values[real]).T @ relations
+        left, values, right, *_ = decomposed(effect, RELIABLE, full=False)
+        return right, (left / values).T @ relations
 
     @property
     def direction(self) -> Array:
@@ -134,7 +127,7 @@ class PrimalFace(Face):
         for matrix in (self.problem.A, self.problem.objective):
             cross = matrix.submatrix(self.corners.cross)
             sizes = np.abs(cross).max(1, initial=0, keepdims=True)
-            if (np.abs(cross - cross @ changes.T @ changes) > _NEGLIGIBLE * sizes).any():
+            if not (np.abs(cross - cross @ changes.T @ changes) <= RELIABLE * sizes).all():
                 return False
         return True
 
@@ -143,7 +136,7 @@ class PrimalFace(Face):
         changes, causes = self._freedom
         if len(changes):
             rows = self.corners.weighted(S, -0.5, np.vstack([changes, S[self.corners.cross]]))
-            y = y + np.linalg.lstsq(rows[:-1].T, rows[-1])[0] @ causes
+            y = y + least_squares(rows[:-1].T, rows[-1]) @ causes
             S = self.problem.slack(epsilon, y)
         multiple = self.corners.multiple(S, self.direction)
         return self.padded(X), y - multiple * self.certificate
@@ -168,14 +161,10 @@ class DualFace(Face):
     @cached_property
     def _equations(self) -> tuple[Array, Array, Array]:
         """The map from residuals to D, and the equations that are left for B with their map."""
-        combinations = self.eliminated.submatrix(np.arange(self.eliminated.width))
-        left, values, right = np.linalg.svd(
-            combinations @ self.problem.A.submatrix(self.corners.outside),
-            full_matrices=len(combinations) > len(self.corners.outside),
-        )
-        rank = int((values > _NEGLIGIBLE).sum())
-        inverse = right[:rank].T / values[:rank] @ left[:, :rank].T @ combinations
-        others = left[:, rank:].T @ combinations
+        combinations = self.eliminated.dense()
+        effect = combinations @ self.problem.A.submatrix(self.corners.outside)
+        left, values, right, _, cokernel = decomposed(effect, RELIABLE, full=len(effect) > effect.shape[1])
+        inverse, others = right.T / values @ left.T @ combinations, cokernel.T @ combinations
         return inverse, 2 * others @ self.problem.A.submatrix(self.corners.cross), others
 
     @property
@@ -196,7 +185,7 @@ class DualFace(Face):
         if len(equations):
             weighted = corners.weighted(X, 0.5, equations)
             for _ in range(2):  # the weights make the first solve inaccurate
-                step = np.linalg.lstsq(weighted, others @ (b - A.apply(X)))[0]
+                step = least_squares(weighted, others @ (b - A.apply(X)))
                 X[corners.cross] += corners.weighted(X, 0.5, step[None])[0]
                 X[corners.mirror] = X[corners.cross]
         X[corners.outside] = inverse @ (b - A.apply(X))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.arithmetic import Array, double
-from ..flat import Rounded, Sparse, join
+from ..flat import Rounded, Sparse, by_block, join
 from .attainment import Completion, complete
 from .completion import DualFace, PrimalFace
 from .stages import Placeholder, Recombination, Scaling, Shearing, Splitting, Stage
@@ -103,15 +103,7 @@ class Lift:
             flat, y = stage.solution(eps, flat, y)
             if isinstance(stage, Scaling):
                 S = stage.slack(S)
-        return self._by_block(flat), y, self._by_block(S)
-
-    def _by_block(self, flat: Array) -> list[Array]:
-        arrays, start = [], 0
-        for n in self.blocks:
-            end = start + (n * n if n > 0 else -n)
-            arrays.append(flat[start:end].reshape(n, n) if n > 0 else flat[start:end])
-            start = end
-        return arrays
+        return by_block(self.blocks, flat), y, by_block(self.blocks, S)
 
     def ranks(
         self, rank_X: Array, rank_S: Array, completions: Completions = (None, None)

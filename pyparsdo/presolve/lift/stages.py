@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arithmetic import Array
+from ...numerics.arithmetic import Array, solver, symmetric
 from ..flat import Layout, Sparse
 
 
@@ -127,14 +127,14 @@ class Shearing(Stage):
         layout = Layout(self.cones)
         T = layout.identity()
         T[layout.position(self.shear.rows, self.shear.columns)] = self.shear.values
-        return layout, {c: layout.matrix(T, c) for c in np.unique(layout.cone_of[self.shear.rows]).tolist()}
+        bases = layout.matrices(T)
+        return layout, {c: bases[c] for c in np.unique(layout.cone_of[self.shear.rows]).tolist()}
 
     def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
         layout, bases = self._bases
-        X = X.copy()
+        matrices = layout.matrices(X := X.copy())
         for cone, T in bases.items():
-            product = T @ layout.matrix(X, cone) @ T.T
-            layout.matrix(X, cone)[:] = (product + product.T) / 2
+            matrices[cone][:] = symmetric(T @ matrices[cone] @ T.T)
         return X, y
 
     def vectors(self, V: Array, primal: bool) -> Array:
@@ -142,7 +142,7 @@ class Shearing(Stage):
         V = V.copy()
         for cone, T in bases.items():
             rows = layout.cone_of == cone
-            V[rows] = np.linalg.solve(T.T, V[rows]) if primal else T @ V[rows]
+            V[rows] = solver(T.T)(V[rows]) if primal else T @ V[rows]
         return V
 
 

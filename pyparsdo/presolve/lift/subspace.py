@@ -4,17 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import Unclear
-from ...numerics.arithmetic import Array
+from ...errors import Overflow
+from ...numerics.arithmetic import Array, eigenvalues
 from ...numerics.effort import spend
+from ...numerics.rank import Decomposition, decomposed, gram_split, rank
+from ...settings import COARSE, ROUGH, SLACK
 from ..flat import Layout
-
-_CLEAR = 100.0
-"""A quantity is zero up to this multiple of its error, and nonzero from this multiple of that."""
-_COARSEST = 1e-7
-"""The largest quantity of a problem of order one that is ever taken for zero."""
-_CANDIDATE = 1e-4
-"""Eigenvectors of a Gram matrix below this are examined as null vectors, without squaring."""
 
 
 @dataclass
@@ -30,21 +25,25 @@ class Gauge:
     @property
     def zero(self) -> float:
         """The size up to which a quantity is zero."""
-        return min(_CLEAR * self.error / self.weakest, _COARSEST)
+        return min(SLACK**2 * self.error / self.weakest, ROUGH)
 
-    def nonzero(self, values: Array) -> Array:
-        """Which values are not zero. Raises NumericalError if one is too near the border to tell."""
-        if ((values > self.zero) & (values < _CLEAR**2 * self.error / self.weakest)).any():
-            raise Unclear("a rank is not clear in double precision")
-        return np.asarray(values > self.zero)
+    @property
+    def clear(self) -> float:
+        """The size from which a quantity is not zero."""
+        return max(SLACK**4 * self.error / self.weakest, self.zero)
 
-    def split(self, matrix: Array) -> tuple[Array, Array, Array]:
-        """An orthonormal basis of the rows, the combinations that give it, and those that give zero."""
+    def nonzero(self, value: float) -> bool:
+        """Whether the value is positive. Raises NumericalError if it is too near the border to tell."""
+        if np.isnan(value):
+            raise Overflow("a matrix overflowed")
+        return bool(rank(np.array([value]), self.zero, self.clear))
+
+    def split(self, matrix: Array) -> Decomposition:
+        """The decomposition with its whole cokernel. Raises NumericalError if the rank is not clear."""
         spend()
-        left, values, right = np.linalg.svd(matrix, full_matrices=len(matrix) > matrix.shape[1])
-        rank = int(self.nonzero(values).sum())
-        self.weakest = float(values[:rank].min(initial=self.weakest))
-        return right[:rank], (left[:, :rank] / values[:rank]).T, left[:, rank:].T
+        found = decomposed(matrix, self.zero, self.clear, full=len(matrix) > matrix.shape[1])
+        self.weakest = float(found.values.min(initial=self.weakest))
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +64,9 @@ class Subspace:
         i, j = self.layout.indices
         inside = kept[i] & kept[j]
         layout = Layout(np.bincount(self.layout.cone_of[kept], minlength=len(self.layout.cones)))
-        rows, causes, vanishing = gauge.split(self.basis[:, inside if self.spanned else ~inside])
-        basis = rows if self.spanned else vanishing @ self.basis[:, inside]
-        return Compression(layout, basis, self.spanned, inside, rows, causes @ self.basis)
+        left, values, rows, _, vanishing = gauge.split(self.basis[:, inside if self.spanned else ~inside])
+        basis = rows if self.spanned else vanishing.T @ self.basis[:, inside]
+        return Compression(layout, basis, self.spanned, inside, rows, (left / values).T @ self.basis)
 
     def common_kernel(self, gauge: Gauge) -> list[Array]:
         """For each cone, an orthonormal basis of the vectors that every member annihilates."""
@@ -75,8 +74,7 @@ class Subspace:
         for n, offset in zip(self.layout.cones.tolist(), self.layout.offsets.tolist(), strict=True):
             stacked = self.basis[:, offset : offset + n * n].reshape(len(self.basis) * n, n)
             gram = stacked.T @ stacked
-            values, vectors = np.linalg.eigh(gram if self.spanned else (n + 1) / 2 * np.eye(n) - gram)
-            vectors = vectors[:, values < _CANDIDATE]
+            vectors = gram_split(gram if self.spanned else (n + 1) / 2 * np.eye(n) - gram, COARSE)[0]
             if vectors.size:
                 # M u = 0 for all members M exactly if every u eᵢᵀ + eᵢ uᵀ is orthogonal to them.
                 images = []
@@ -85,7 +83,7 @@ class Subspace:
                     tests, products = np.zeros((n, self.layout.size)), np.eye(n)[:, :, None] * u / 2
                     tests[:, offset : offset + n * n] = (products + products.swapaxes(1, 2)).reshape(n, -1)
                     images.append(self.project(tests).ravel())
-                vectors = vectors @ gauge.split(np.array(images))[2].T
+                vectors = vectors @ gauge.split(np.array(images)).cokernel
             kernels.append(vectors)
         return kernels
 
@@ -113,5 +111,5 @@ class Compression(Subspace):
 
 def least_eigenvalue(layout: Layout, flat: Array) -> float:
     """The least eigenvalue of a flat matrix, relative to its largest entry."""
-    least = min(float(np.linalg.eigvalsh(flat[stack]).min()) for stack in layout.stacks if stack.size)
+    least = min(float(eigenvalues(flat[stack]).min()) for stack in layout.stacks if stack.size)
     return least / (float(np.abs(flat).max()) or 1.0)
