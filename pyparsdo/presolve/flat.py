@@ -141,11 +141,11 @@ class Layout:
     def shortfall(self, flat: Array, floor: float) -> Array:
         """The least matrix whose addition lifts every eigenvalue to `floor`."""
         spend()
-        result = np.empty(self.size)
-        for stack in self.stacks:
+        result = np.maximum(floor - flat, 0)
+        for stack in (stack for stack in self.stacks if stack.shape[1] > 1):
             values, vectors = spectrum(flat[stack])
             result[stack] = symmetric(vectors * np.maximum(floor - values, 0)[:, None] @ transpose(vectors))
-        return result
+        return double(result)
 
     def exceeds(self, flat: Array, margin: float) -> bool:
         """Whether every eigenvalue of the matrix is above `margin`."""

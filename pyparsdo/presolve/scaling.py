@@ -119,7 +119,7 @@ class _Pattern:
             left, gaps = self.unevenness(candidate), self.spread(candidate)
             if left < least - 1 or 2 * (left + gaps) < least + spread - HARMLESS:
                 best, least, spread = candidate, left, gaps
-            elif best.any() or (not least and np.ptp(candidate[: self.n]) <= 1):
+            elif best.any() or (not least and left + gaps >= spread - 1):
                 break
             if not least and spread <= HARMLESS:
                 break

@@ -18,6 +18,7 @@ from oracles.catalogue import draw
 from pyparsdo import InputError, Interval, Partition, Problem, partition
 from pyparsdo.cli import main
 from pyparsdo.direct import solver
+from pyparsdo.numerics.journal import recording
 from pyparsdo.output import sketch
 from pyparsdo.result.path import Path as StoredPath
 
@@ -49,6 +50,15 @@ def test_fill_gives_the_values_that_are_otherwise_missing(empty, whole):
     assert math.isnan(empty.value(0.25))
     assert whole.value(0.25, fill=True) == whole.value(0.25)
     assert whole.solution(0.25, fill=True).rank_X == 2
+
+
+@pytest.mark.parametrize(("n", "method"), [(3, "Clarabel"), (30, "Schur complement")])
+def test_the_cheaper_method_solves_a_regular_problem_alone(n, method):
+    C = np.eye(n, k=1) + np.eye(n, k=-1)
+    direct = solver.DirectSolver(Problem(A=[np.eye(n)], b=[1], C=C, C_bar=np.eye(n)).data)
+    with recording() as journal:
+        assert direct.solve(0).value == pytest.approx(-2 * math.cos(math.pi / (n + 1)))
+    assert set(journal.calls) == {f"direct solve by {method}"} and not journal.failures
 
 
 def test_a_filled_solution_is_optimal_and_has_no_ranks(empty, whole):

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from pyparsdo.errors import InputError
+from pyparsdo.errors import InputError, Overflow
 from pyparsdo.numerics.arithmetic import precision
+from pyparsdo.numerics.journal import recording
 from pyparsdo.presolve import Lift, finite_range, presolve
 from pyparsdo.sdp.data import Data
 from pyparsdo.sdp.interior_point import central_path
@@ -355,7 +356,9 @@ def test_an_irrational_face_is_left_with_a_note():
     # The only feasible x of diag([[x, 2], [2, 2x]], [[2, x], [x, 1]]) ⪰ 0 is √2.
     A = [unit(4, 0, 1), 2 * unit(4, 0, 0) - unit(4, 1, 1), unit(4, 2, 2), unit(4, 3, 3)]
     A.append(unit(4, 2, 3) - 2 * unit(4, 0, 0))
-    result = presolve(problem(A, [4, 0, 2, 1, 0], unit(4, 0, 0), unit(4, 1, 1), blocks=(2, 2)))
+    with recording() as journal:
+        result = presolve(problem(A, [4, 0, 2, 1, 0], unit(4, 0, 0), unit(4, 1, 1), blocks=(2, 2)))
+    assert journal.failures["verifying a face"].total() == 2
     assert result.reduced.blocks == (2, 2) and "no face" in result.notes[0]
 
 
@@ -368,6 +371,40 @@ def test_infeasible_and_unbounded_problems_are_refused():
         presolve(problem([unit(2, 0, 0)], [1], -unit(2, 1, 1), unit(2, 0, 1)))
     with pytest.raises(InputError, match="single point ε = 3"):
         presolve(problem([unit(2, 0, 1)], [0], np.diag([-3, 3]), np.diag([1, -1])))
+
+
+def work(data):
+    """The methods that presolve used beyond those that it always does, and those that gave way."""
+    with recording() as journal:
+        presolve(data)
+    return set(journal.calls) - {
+        "equilibration",
+        "implicit blocks",
+        "interior by projection",
+    }, journal.failures
+
+
+def test_projections_alone_show_a_typical_problem_to_be_regular():
+    assert work(problem(*elliptope())) == (set(), {})
+
+
+def test_a_plain_face_is_verified_in_doubles_and_only_a_rotated_one_is_polished():
+    A, b, C, C_bar = elliptope(4)
+    plain, _, rotated = disguises(problem([*A, unit(4, 3, 3)], [*b, 0], C, C_bar), 0)
+    methods = {
+        "the alternative in 53 bits",
+        "verifying a face",
+        "restriction to a face",
+        "dependent constraints",
+    }
+    assert work(plain) == (methods, {})
+    assert work(rotated) == (methods | {"polish"}, {})
+
+
+def test_data_beyond_the_range_of_doubles_are_a_numerical_failure():
+    A, b, C, C_bar = elliptope()
+    with pytest.raises(Overflow):
+        presolve(problem(A, b, C.astype(object) * Fraction(1, 10**320), C_bar))
 
 
 def test_a_record_is_plain():
