@@ -156,7 +156,7 @@ def _in_doubles(data: Data, epsilon: float, lift: Lift | None) -> Iterator[_Atte
 def _best(
     instance: Instance, candidates: Iterator[Candidate], offset: float, goal: float
 ) -> tuple[float, Candidate | None]:
-    """The least relative error, and its candidate. Raises the refusal of an infeasible side on a certificate."""
+    """The least relative error, and its candidate. Raises InputError if a side is shown infeasible."""
     least, best = math.inf, None
     for candidate in candidates:
         evidence = instance.evidence(candidate)
