@@ -4,7 +4,7 @@ from flint import fmpq
 
 from pyparsdo.numerics.elimination import Elimination
 from pyparsdo.problem.modelling.affine import ONE
-from pyparsdo.problem.readers.numbers import NumberReader, to_float
+from pyparsdo.problem.readers.numbers import NumberReader
 
 
 def rows(matrix):
@@ -24,7 +24,7 @@ def test_elimination_parametrizes_the_solutions_of_a_dependent_system(seed, m, r
     elimination = Elimination(rows(np.column_stack([A, -b])), n, [], rounded=rounded)
     formulas = [elimination.substitute({k: fmpq(1)}) for k in range(n)]
     free = {key: rng.normal() for formula in formulas for key in formula if key != ONE}
-    x = [sum(to_float(value) * free.get(key, 1) for key, value in formula.items()) for formula in formulas]
+    x = [sum(float(value) * free.get(key, 1) for key, value in formula.items()) for formula in formulas]
     assert not elimination.leftover
     assert len(free) == n - np.linalg.matrix_rank(A)
     assert A @ x == pytest.approx(b, abs=1e-9)
