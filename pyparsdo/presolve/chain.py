@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from flint import fmpq
 
+from ..numerics.arithmetic import double
 from ..numerics.rational import ONE, ZERO, Key, Weights, add, combine, dot, largest, pruned
 from ..sdp.data import Data
 from ..settings import SLACK
@@ -34,7 +35,8 @@ class Chain:
     def rounded(self) -> Rounded:
         """The current problem in doubles."""
         A = self._span.A if self._span else self.layout.operator(self.data.A)
-        return Rounded.of(self.data, self.layout, A)
+        objective = self.layout.operator([self.data.C, self.data.C_bar])
+        return Rounded(self.layout.cones, A, double(self.data.b), double(self.data.b_bar), objective)
 
     def push(self, data: Data, stage: Stage | None = None) -> None:
         """Go on to `data`, from which `stage` leads back; no stage if the solutions are the same."""
@@ -101,8 +103,3 @@ def blocks_of(cones: Sequence[int]) -> tuple[int, ...]:
         else:
             blocks.append(n if n > 1 else -1)
     return tuple(blocks)
-
-
-def zeros(count: int) -> tuple[fmpq, ...]:
-    """A right-hand side of zeros."""
-    return (ZERO,) * count

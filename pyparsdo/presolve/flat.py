@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from ..errors import NoConvergence, Overflow
 from ..numerics.arithmetic import Array, double, spectrum, symmetric, transpose
 from ..numerics.effort import spend
-from ..sdp.data import Data, Entries
+from ..sdp.data import Entries
 
 _DENSE_FILL, _DENSE_SIZE = 0.1, 20_000
 """The fill above which, or the size below which, a matrix is applied as a dense one."""
@@ -188,12 +188,6 @@ class Rounded:
     b: Array
     b_bar: Array
     objective: Sparse
-
-    @classmethod
-    def of(cls, data: Data, layout: Layout, A: Sparse) -> "Rounded":
-        """`data` in doubles, given its layout and its constraint matrix."""
-        objective = layout.operator([data.C, data.C_bar])
-        return cls(layout.cones, A, double(data.b), double(data.b_bar), objective)
 
     @cached_property
     def layout(self) -> Layout:

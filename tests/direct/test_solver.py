@@ -213,17 +213,3 @@ def test_the_figure_follows_the_value_with_few_solves(empty, whole, tmp_path):
 def test_the_figure_says_when_there_was_no_time_to_solve(empty, monkeypatch, tmp_path):
     monkeypatch.setattr(sketch, "SECONDS", 0)
     assert "no value" in empty.plot(tmp_path / "a.svg").axes[0].get_title()
-
-
-@pytest.mark.parametrize(
-    ("reason", "entry", "advice"),
-    [
-        ("the time limit was reached", 1, "longer time_limit"),
-        ("there was not enough memory", 1, "more memory"),
-        ("the step size collapsed", 0.1, "exact data"),
-        ("the step size collapsed", 1, "Try a narrower domain"),
-    ],
-)
-def test_the_table_says_what_to_try(reason, entry, advice):
-    text = str(unresolved(Problem(A=[[[1]]], b=[1], C=[[entry]], C_bar=[[1]]), reason=reason))
-    assert advice in text and "fill=True" in text

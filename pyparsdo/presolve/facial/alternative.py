@@ -14,13 +14,12 @@ import numpy as np
 from ...errors import Indefinite
 from ...numerics.arithmetic import DOUBLE, Array, Real, precision, roundoff, whitening
 from ...numerics.journal import using
-from ...numerics.rational import ONE, trace
+from ...numerics.rational import ONE, ZERO, trace
 from ...sdp.data import Data, Entries
 from ...sdp.interior_point import Iterate, central_path
 from ...sdp.system import Matrices, System
 from ...settings import SLACK
 from ...settings.presolve import AMPLIFICATION, STALLED
-from ..chain import zeros
 
 _AFFORDABLE = 40_000
 """The most multiplications of an iteration, roughly, for which multiple precision is used."""
@@ -63,8 +62,8 @@ def most_definite(blocks: Sequence[int], A: Sequence[Entries], bits: int) -> tup
     n, m = sum(map(abs, blocks)), len(A)
     rows = [{**a, (n, n): -t} if (t := trace(a)) else a for a in A]
     rows.append({(k, k): ONE for k in range(n + 1)})
-    b = (*zeros(m), ONE * (n + 1))
-    system = System(Data((*blocks, -1), tuple(rows), b, zeros(m + 1), {(n, n): ONE}, {}), bits)
+    b = (ZERO,) * m + (ONE * (n + 1),)
+    system = System(Data((*blocks, -1), tuple(rows), b, (ZERO,) * (m + 1), {(n, n): ONE}, {}), bits)
     y = system.b * 0
     y[-1] -= 1
     return system, central_path(system, 0, Iterate(system.identity(), y, system.slack(y, 0), 1.0, 0.0))

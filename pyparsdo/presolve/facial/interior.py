@@ -7,10 +7,10 @@ import numpy as np
 
 from ...numerics.arithmetic import Array, double
 from ...numerics.journal import using
-from ...numerics.rational import ONE, Weights, largest, times, unit
+from ...numerics.rational import ONE, ZERO, Weights, largest, times, unit
 from ...sdp.data import Data
 from ...settings import ROUGH, SLACK
-from ..chain import Chain, recombined, zeros
+from ..chain import Chain, recombined
 from ..constraints import drop_dependent, shrink_objective
 from ..scaling import equilibrate
 from ..span import Span
@@ -91,7 +91,7 @@ def with_free_parameter(data: Data, primal: bool) -> Data:
     if primal:
         return replace(data, C={}, C_bar={})
     A = (*data.A, times(-ONE, data.C_bar)) if data.C_bar else data.A
-    return replace(data, A=A, b=zeros(len(A)), b_bar=zeros(len(A)), C_bar={})
+    return replace(data, A=A, b=(ZERO,) * len(A), b_bar=(ZERO,) * len(A), C_bar={})
 
 
 def homogenized(data: Data, primal: bool) -> Data:
@@ -116,4 +116,4 @@ def homogenized(data: Data, primal: bool) -> Data:
         )
     else:
         rows = (*free.A, {**times(unit(largest(free.C.values())), free.C), tau: ONE})
-    return Data((*data.blocks, -1), rows, zeros(len(rows)), zeros(len(rows)), {}, {}, free.noise)
+    return Data((*data.blocks, -1), rows, (ZERO,) * len(rows), (ZERO,) * len(rows), {}, {}, free.noise)

@@ -10,6 +10,7 @@ solution only where every step is `attained`; elsewhere `attainment` looks for o
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -64,8 +65,9 @@ class Corners:
 
 @dataclass(frozen=True, eq=False)
 class Face(Stage):
-    """One side of `problem` was restricted to the rows and columns `kept`."""
+    """One side of `problem` was restricted to the indices `kept`, which `enlarges` X (0) or S (1)."""
 
+    enlarges: ClassVar[int]
     problem: Rounded
     kept: Array
 
@@ -95,16 +97,21 @@ class Face(Stage):
         whole[self.corners.inside] = X
         return whole
 
-    def _spread(self, ranks: Array) -> Array:
-        whole = np.zeros(len(self.problem.cones), np.int64)
-        whole[self.corners.remaining > 0] = ranks
-        return whole
+    def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
+        whole = np.zeros((2, len(self.problem.cones)), np.int64)
+        whole[:, self.corners.remaining > 0] = rank_X, rank_S
+        whole[self.enlarges] += self.corners.lost
+        return whole[0], whole[1]
+
+    def keeps_unique(self, rank_X: Array, rank_S: Array) -> tuple[bool, bool]:
+        return self.enlarges != 0, self.enlarges != 1
 
 
 @dataclass(frozen=True, eq=False)
 class PrimalFace(Face):
     """X was restricted. y can move along the `relations`, and Σ certificate_i A_i is the certificate."""
 
+    enlarges = 1
     relations: Sparse
     certificate: Array
 
@@ -141,12 +148,6 @@ class PrimalFace(Face):
         multiple = self.corners.multiple(S, self.direction)
         return self.padded(X), y - multiple * self.certificate
 
-    def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
-        return self._spread(rank_X), self._spread(rank_S) + self.corners.lost
-
-    def keeps_unique(self, rank_X: Array, rank_S: Array) -> tuple[bool, bool]:
-        return True, False
-
 
 @dataclass(frozen=True, eq=False)
 class DualFace(Face):
@@ -155,6 +156,7 @@ class DualFace(Face):
     `certificate` holds the entries of the certificate in the place of D.
     """
 
+    enlarges = 0
     eliminated: Sparse
     certificate: Array
 
@@ -190,9 +192,3 @@ class DualFace(Face):
                 X[corners.mirror] = X[corners.cross]
         X[corners.outside] = inverse @ (b - A.apply(X))
         return X + corners.multiple(X, self.direction) * self.direction, y
-
-    def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
-        return self._spread(rank_X) + self.corners.lost, self._spread(rank_S)
-
-    def keeps_unique(self, rank_X: Array, rank_S: Array) -> tuple[bool, bool]:
-        return False, True
