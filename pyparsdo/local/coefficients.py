@@ -1,6 +1,9 @@
 """Storage for Taylor series that are filled in order by order."""
 
-from ..numerics.arithmetic import Array, matmul, zeros
+import numpy as np
+
+from ..numerics.arithmetic import Array, matmul, transpose, zeros
+from ..numerics.products import sum_of_products
 from ..sdp.system import Matrices
 from .linearization import Linearization, Step
 
@@ -14,13 +17,16 @@ def series_from(first: Matrices, order: int) -> Matrices:
 
 
 class Coefficients:
-    """Series of Y, W, y, of the packed -Aᵀ(y) as `S`, and of the basis V of T with W V = 0."""
+    """Series of Y, W, y, of the packed -Aᵀ(y) as `S`, and of the basis V of T with W V = 0.
 
-    def __init__(self, at: Linearization, order: int, first: Step) -> None:
-        self.at = at
-        self.Y, self.W, self.V = (series_from(side, order) for side in (first[0], first[1], at.V))
-        self.y: Array = series_from([first[2]], order)[0]
-        self.S = series_from(at.system.adjoint_packed(-first[2]), order)
+    Their constant terms are those of `first`, or else of the node.
+    """
+
+    def __init__(self, at: Linearization, order: int, first: Step | None = None) -> None:
+        Y, W, y = first or (at.node.Y, at.node.W, at.node.y)
+        self.at, self.order, self.y = at, order, series_from([y], order)[0]
+        self.Y, self.W, self.V = (series_from(side, order) for side in (Y, W, at.V))
+        self.S = series_from(at.system.adjoint_packed(-y), order)
 
     def coefficient(self, k: int) -> Step:
         """The k-th coefficients of Y, W and y."""
@@ -43,3 +49,32 @@ class Coefficients:
             self.S[p][k] += packed
             if self.V[p].size:
                 self.V[p][k] -= matmul(self.at.W_inverse[p], matmul(W[p], self.V[p][0]))
+
+
+class Multiplier:
+    """The series of (weight · I + Aᵀ(u)) Y, for a multiplier u of A(X) = b."""
+
+    def __init__(self, series: Coefficients, weight: float) -> None:
+        at, order = series.at, series.order
+        self._at, self._weight = at, weight
+        self._U = [zeros((order + 1, panel.count, panel.support), at.node.y) for panel in at.system.panels]
+        self._E = series_from([Y * weight for Y in at.node.Y], order)
+
+    def carry(self, series: Coefficients, k: int) -> None:
+        """Start the k-th coefficient with what the lower orders of u contribute."""
+        for panel, E, U, Y in zip(self._at.system.panels, self._E, self._U, series.Y, strict=True):
+            E[k] = Y[k] * self._weight + panel.times(U[:k], Y[k:0:-1])
+
+    def excess(self, wanted: Matrices, series: Coefficients, k: int) -> Array:
+        """By how much `wanted` exceeds the k-th coefficient of Yᵀ (weight · I + Aᵀ(u)) Y."""
+        parts = zip(wanted, series.Y, self._E, strict=True)
+        left = [a - sum_of_products(transpose(Y[: k + 1]), E[k::-1]) for a, Y, E in parts]
+        return self._at.coordinates.gather(left)
+
+    def balance(self, k: int, excess: Array) -> None:
+        """Choose the k-th coefficient of u that removes the excess."""
+        at, system = self._at, self._at.system
+        u = at.saddle(np.concatenate([at.node.y * 0, excess]))[: system.m]
+        for p, packed in enumerate(system.adjoint_packed(u)):
+            self._U[p][k] = packed
+            self._E[p][k] += system.panels[p].times(packed[None], at.node.Y[p][None])

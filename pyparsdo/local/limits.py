@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from ..numerics.arithmetic import Array, Real, exact, spectrum
+from ..numerics.arithmetic import Real, eigenvalues, exact
 from ..sdp.node import Node
 from ..sdp.system import Matrices, System
 from ..sdp.track import Limit
-from ..settings.tracking import TOL
+from ..settings import SAFETY, SLACK
 from .linearization import Linearization, filled_slack, filled_weights
 from .newton import residual, residual_size
-
-_FALLEN = 0.1
 
 
 def full_matrices(system: System, node: Node, V: Matrices) -> Matrices:
@@ -18,24 +16,17 @@ def full_matrices(system: System, node: Node, V: Matrices) -> Matrices:
     return [*filled_weights(node, V), *filled_slack(system.slack(node.y, node.epsilon), node.Y)]
 
 
-def _eigenvalues(matrices: Matrices) -> list[Array]:
-    return [
-        spectrum(M)[0] if M.dtype == object and M.size else np.linalg.eigvalsh(M.astype(float))
-        for M in matrices
-    ]
-
-
 def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real) -> Limit:
     """Describe `node`, which was extrapolated from `at` to a singular point with this accuracy.
 
     An eigenvalue counts as zero if it is within the accuracy, and has fallen to a fraction of itself.
+    The accuracy then covers those that did, so they are picked out here, where `rank` would only count.
     """
     system, panels = at.system, len(at.system.panels)
-    values = _eigenvalues(full_matrices(system, node, at.V))
-    before = _eigenvalues([*at.W_full, *at.S_full])
+    values = [eigenvalues(M) for M in full_matrices(system, node, at.V)]
     vanishes = [
-        np.asarray((v <= TOL.clear * accuracy) & (v < b * _FALLEN), dtype=bool)
-        for v, b in zip(values, before, strict=True)
+        np.asarray((v <= SAFETY * accuracy) & (v < eigenvalues(before) / SLACK), dtype=bool)
+        for v, before in zip(values, (*at.W_full, *at.S_full), strict=True)
     ]
     left = max((abs(x) for v, z in zip(values, vanishes, strict=True) for x in v[z]), default=0.0)
     rank_X, rank_S = node.structure.ranks(system)

@@ -28,17 +28,13 @@ from ..numerics.arithmetic import (
     zeros,
 )
 from ..numerics.effort import spend
-from ..sdp.node import Node, leading
+from ..sdp.node import Node, leading, used_columns
 from ..sdp.system import Matrices, System
+from ..settings import RELIABLE, SAFETY, SLACK
 from .degenerate.freedom import Freedom
 
 Step = tuple[Matrices, Matrices, Array]
 """A change (dY, dW, dy)."""
-
-_REFINE = 1e4
-"""The condition number of `S_full` above which a solve in double precision is refined."""
-_SEPARATED = 1e-10
-"""A Gram matrix whose nonzero eigenvalues exceed this has a null space that double precision can find."""
 
 
 class Linearization:
@@ -75,7 +71,8 @@ class Linearization:
         border, free_y = _rough_kernel(system, node, G), node.structure.free_y
         self.saddle = solver(saddle + matmul(border, border.T))
         kernel = self.saddle(border)
-        self.freedom = Freedom(self, kernel[:m, :free_y], kernel[m:, free_y:])
+        inverses = self.H, self.W_inverse if node.structure.free_W else []
+        self.freedom = Freedom(system, node, self.V, (kernel[:m, :free_y], kernel[m:, free_y:]), inverses)
 
     def solve(self, r: Array, R: Matrices, *, on_T: Matrices | None = None, steer: bool = True) -> Step:
         """The step with A(dX) = r and S dY - Aᵀ(dy) Y = R, whose dY is orthogonal to Y.
@@ -88,10 +85,8 @@ class Linearization:
         if not self._loses_digits:
             return step
         dY, dW, dy = step
-        system, packed, left = self.system, [], []
-        parts = zip(
-            system.panels, self.node.Y, self.P, self._S, R, dY, dW, system.adjoint_packed(dy), strict=True
-        )
+        system, packed, left, pushed = self.system, [], [], self.system.adjoint_packed(dy)
+        parts = zip(system.panels, self.node.Y, self.P, self._S, R, dY, dW, pushed, strict=True)
         for panel, Y, P, S, wanted, turn, change, A in parts:
             packed.append(panel.outer(np.array([2 * turn, Y @ change]), np.array([P, Y])))
             left.append(wanted - S @ turn + panel.times(A[None], Y[None]))
@@ -102,7 +97,7 @@ class Linearization:
     @cached_property
     def _loses_digits(self) -> bool:
         """Eliminating dY divides by S, which costs digits near a crossing. One refinement regains them."""
-        return self.system.bits == DOUBLE and size(*self.H) * size(*self.S_full) > _REFINE
+        return self.system.bits == DOUBLE and size(*self.H) * size(*self.S_full) > SAFETY * SLACK
 
     def _eliminate(self, r: Array, R: Matrices, on_T: Matrices | None, steer: bool) -> Step:
         system, Y, m = self.system, self.node.Y, self.system.m
@@ -151,6 +146,11 @@ class Linearization:
         dY, dW, dy = self.response
         return max(1.0, size(dy, *dY, *dW))
 
+    @property
+    def sensitivity(self) -> Real:
+        """The larger of the condition and the inverse of the margin: it blows up at any singular point."""
+        return max(self.condition, 1 / self.margin)
+
 
 def node_of(start: Node | Linearization) -> Node:
     """The node, whether it is factored or not."""
@@ -159,7 +159,7 @@ def node_of(start: Node | Linearization) -> Node:
 
 def noise_gain(at: Linearization) -> Real:
     """By how much an error of the data is magnified in the solution, or in the centre if it is not unique."""
-    return at.condition if at.node.structure.unique else max(at.condition, 1 / at.margin)
+    return at.condition if at.node.structure.unique else at.sensitivity
 
 
 def _root(S: Array) -> Array | None:
@@ -196,26 +196,34 @@ def dual_gram(system: System, Y: Matrices) -> Array:
     return system.schur(system.identity(), [matmul(y, transpose(y)) for y in Y])
 
 
+def dual_basis(node: Node, V: Matrices) -> Matrices:
+    """U with Uᵀ V = I in the span of V, which is orthonormal only to double precision. U Vᵀ projects on T."""
+    padding = [~used_columns(t)[:, :, None] * np.eye(t.max()) for t in node.structure.slack]
+    return [matmul(v, inverse(matmul(transpose(v), v) + pad)) for v, pad in zip(V, padding, strict=True)]
+
+
 def kernel_grams(system: System, node: Node, G: Array) -> Iterator[Array]:
     """Two Gram matrices, whose null vectors are the saddle system's in y and in W."""
     if node.structure.strictly_complementary:
         yield dual_gram(system, node.Y)
     else:
-        on_B = [
-            Y - matmul(matmul(Y, V), transpose(V)) for Y, V in zip(node.Y, null_vectors(node), strict=True)
-        ]
-        yield dual_gram(system, on_B) + matmul(G, G.T)
+        V = null_vectors(node)
+        parts = zip(node.Y, dual_basis(node, V), V, strict=True)
+        yield dual_gram(system, [Y - matmul(matmul(Y, u), transpose(v)) for Y, u, v in parts]) + matmul(
+            G, G.T
+        )
     yield matmul(G.T, G)
 
 
 def _rough_kernel(system: System, node: Node, G: Array) -> Array:
+    """The structure gives the dimension, so no rank is decided. Doubles serve if the rest is well apart."""
     m, counts = system.m, (node.structure.free_y, node.structure.free_W)
     border = zeros((m + G.shape[1], sum(counts)), G)
     places = (np.s_[:m, : counts[0]], np.s_[m:, counts[0] :])
     for side, gram in enumerate(kernel_grams(system.at(DOUBLE), node.at(DOUBLE), double(G))):
         if count := counts[side]:
             values, vectors = spectrum(gram)
-            if system.bits != DOUBLE and values[count:].min(initial=1) < _SEPARATED:
+            if system.bits != DOUBLE and values[count:].min(initial=1) < RELIABLE:
                 vectors = spectrum(list(kernel_grams(system, node, G))[side])[1]
             border[places[side]] = like(vectors[:, :count], G)
     return border

@@ -1,8 +1,8 @@
 """Newton's method on the factored optimality conditions."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
 
 from ..errors import Indefinite, NoConvergence
 from ..numerics.arithmetic import (
@@ -22,23 +22,18 @@ from ..numerics.arithmetic import (
     transpose,
     whitening,
 )
+from ..numerics.newton import newton
 from ..sdp.node import Node
 from ..sdp.system import Matrices, System
+from ..settings import ROUNDOFF, SAFETY, SLACK
+from ..settings.tracking import CONTRACTION, FACTORIZATIONS, GRACE, NOISE_MARGIN, ROUNDING
+from .coefficients import Coefficients
+from .degenerate.centring import to_centre
 from .degenerate.turning import turns
 from .linearization import Linearization, Step, null_vectors
 
 Residual = tuple[Array, Matrices, Matrices]
 """What is missing from A(X) = b, from S Y = 0 and from W = 0 on T."""
-
-_FACTORIZATIONS = 10
-_GRACE = 2
-"""Factorizations before which the steps need not shrink."""
-_CONTRACTION = 0.25
-"""A factorization is reused while each step is below this fraction of the one before."""
-_FRESH = 2.0**15
-"""A factorization serves for Taylor series if it was made within this many roundoffs of the solution."""
-_LOST = 10.0
-"""A step this much larger than the solution means that Newton's method has diverged."""
 
 
 def residual(system: System, node: Node) -> Residual:
@@ -65,10 +60,8 @@ def step_size(node: Node, step: Step) -> Real:
 def moved(node: Node, step: Step, length: Real = 1, epsilon: Real = 0) -> Node:
     """The node plus `length` times the step, with ε changed by `epsilon`."""
     dY, dW, dy = step
-    Y, W = (
-        [like(a + d * length, a) for a, d in zip(old, change, strict=True)]
-        for old, change in ((node.Y, dY), (node.W, dW))
-    )
+    sides = zip(node.Y, dY, strict=True), zip(node.W, dW, strict=True)
+    Y, W = ([like(a + d * length, a) for a, d in side] for side in sides)
     return replace(node, epsilon=mid(node.epsilon + epsilon), Y=Y, W=W, y=like(node.y + dy * length, node.y))
 
 
@@ -87,24 +80,26 @@ def normalized(node: Node) -> Node:
 def correct(system: System, node: Node) -> Linearization:
     """Run Newton's method to the limit of the node's arithmetic, and linearize at the result.
 
-    The result's `node.error` says how far it got; it is for the caller to judge that, and the margin.
+    The result's `node.error` says how far it got; it is for the caller to judge that, and the margin. The
+    steps are those of `_iterate`. This loop only factors afresh until the first of them is as small as
+    rounding leaves it, so that the factorization also serves for Taylor series.
     """
-    node, before, unit = normalized(node), np.inf, roundoff(node.y)
+    node, before, unit = normalized(node), math.inf, roundoff(node.y)
     correction = 0.0
-    for count in range(_FACTORIZATIONS):
+    for count in range(FACTORIZATIONS):
         at = Linearization(system, node)
         node, first = _iterate(system, at, node)
         at.correction = correction = max(first, correction)
-        if not first < _LOST:
+        if not first < SLACK:
             break
-        stagnant, tiny = first > before / 2, first < unit**0.7
+        stagnant, tiny = first > before / 2, first < unit**ROUNDING
         if stagnant and tiny:
             # A step that turns T has a rounding error of its own, which the residual does not show.
             node = replace(node, error=max(node.error, first))
-        if first <= max(_FRESH * unit, 4 * node.error if stagnant or tiny else 0):
+        if first <= max(NOISE_MARGIN * SAFETY * unit, node.error / CONTRACTION if stagnant or tiny else 0):
             at.node = node
             return at
-        if first > before and count > _GRACE:
+        if first > before and count > GRACE:
             break
         before = first
     raise NoConvergence("Newton's method does not converge")
@@ -129,35 +124,30 @@ def chord_step(at: Linearization, missing: Residual, bits: int) -> Step:
 
 def _iterate(system: System, at: Linearization, node: Node) -> tuple[Node, Real]:
     """Reuse one factorization while it contracts. Returns the node and the size of the first step."""
-    floor, first, before = 4 * roundoff(node.y), 0.0, np.inf
-    for turn in turns(at.freedom, 0) if at.system.bits == system.bits else ():
-        if turn:
-            step = turn.newton_step()
-            node, first = moved(node, step), max(first, step_size(node, step))
-    while True:
-        missing = residual(system, node)
-        step = chord_step(at, missing, system.bits)
-        length = step_size(node, step)
-        if before == np.inf:
-            first = max(first, length)
-        if not floor < length < _CONTRACTION * before or not length < _LOST:
-            return replace(node, error=max(length, residual_size(node, missing), floor)), first
-        node, before = moved(node, step), length
+    floor, first = roundoff(node.y) / CONTRACTION, 0.0
+    if at.freedom and not node.structure.strictly_complementary and at.system.bits == system.bits:
+        for turn in reversed(turns(Coefficients(at, 0), at.freedom)):
+            node, first = moved(node, turn.newton_step), max(first, step_size(node, turn.newton_step))
+    missing: Residual
+
+    def step(node: Node) -> tuple[Real, Callable[[], Node]]:
+        nonlocal missing
+        change = chord_step(at, missing := residual(system, node), system.bits)
+        length = step_size(node, change)
+        # A step that is far larger than the solution has diverged.
+        return length if length < SLACK else math.inf, lambda: moved(node, change)
+
+    node, (lengths, _) = newton(node, step, floor, contraction=CONTRACTION)
+    return replace(node, error=max(lengths[-1], residual_size(node, missing), floor)), max(first, lengths[0])
 
 
 def settle(system: System, node: Node) -> Linearization:
     """Correct the node and move it to the centre of its optimal face. Raises unless it is optimal."""
     at = correct(system, node)
-    if not at.margin > 0:
-        raise Indefinite("the solution has left the cone")
-    if at.freedom is None or not (at.freedom.dual.inside.size or at.freedom.primal.inside.size):
-        return at
-    dy, w = at.freedom.to_centre()
-    if not size(dy, w) > 0:
-        return at
-    correction = at.correction
-    at = correct(system, moved(at.node, ([Y * 0 for Y in at.node.Y], at.coordinates.scatter(w), dy)))
-    at.correction = correction
+    if at.margin > 0 and (step := to_centre(at)):
+        correction = at.correction
+        at = correct(system, moved(at.node, step))
+        at.correction = correction
     if not at.margin > 0:
         raise Indefinite("the solution has left the cone")
     return at
@@ -165,4 +155,4 @@ def settle(system: System, node: Node) -> Linearization:
 
 def narrowed(node: Node) -> Node:
     """The node in double precision."""
-    return replace(node.at(DOUBLE), error=max(float(node.error), 2.0**-DOUBLE))
+    return replace(node.at(DOUBLE), error=max(float(node.error), ROUNDOFF))

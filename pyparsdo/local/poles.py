@@ -12,10 +12,9 @@ import numpy as np
 from flint import fmpz_poly
 
 from ..numerics.arithmetic import Array, Real, is_wide, like, matmul, mid, roundoff, size
+from ..settings import SLACK
+from ..settings.tracking import SETTLED, SPREAD
 
-_SETTLED = 0.05
-"""The relative error above which the ratios are not taken to indicate a real pole at all."""
-_LEAST_ORDER = 0.1
 _FEWEST_TERMS = 8
 _SECANT_STEPS = 12
 
@@ -28,6 +27,11 @@ class Pole:
     error: Real
     order: float
     root: int = 1
+
+
+def split_by_noise(noise: float, order: float) -> float:
+    """Rounding splits a root of order p by the p-th root of the noise."""
+    return float(SPREAD * noise ** (1 / max(1, round(order))))
 
 
 def _projected(series: Array) -> Array:
@@ -43,10 +47,8 @@ def _ratios(g: Array) -> Pole | None:
     phi = g[1:] * np.arange(1, len(g))
     for k in range(1, len(phi)):
         phi[k] = mid(phi[k] - np.dot(g[1 : k + 1], phi[k - 1 :: -1]))
-    if not all(abs(x) > 0 for x in phi[-3:]):
-        return None
-    last = _settled_at(phi)
-    if last is None or is_wide(g) or not last.error < _SETTLED * last.t:
+    last = _settled_at(phi) if all(abs(x) > 0 for x in phi[-3:]) else None
+    if last is None or is_wide(g) or not last.error < SETTLED * last.t:
         return last
     # Rounding errors grow with the order at a multiple pole, so an earlier ratio may be the best.
     earlier = (_settled_at(phi[:k]) for k in range(_FEWEST_TERMS, len(phi), 3))
@@ -66,7 +68,7 @@ def nearest_pole(series: Array) -> Pole | None:
         return None
     with np.errstate(over="ignore", invalid="ignore", divide="ignore", under="ignore"):
         pole = _ratios(_projected(series))
-    return pole if pole and pole.error < _SETTLED * pole.t and pole.order > _LEAST_ORDER else None
+    return pole if pole and pole.error < SETTLED * pole.t and 1 / SLACK < pole.order < np.inf else None
 
 
 @cache
@@ -86,7 +88,10 @@ def uniformized(series: Array, t: Real, root: int, pole: int = 0) -> Array:
 
 
 def branch_point(series: Array, near: Pole, root: int) -> Pole | None:
-    """Refine a pole of a multiple-precision series, on the assumption that its cycle number is `root`."""
+    """Refine a pole of a multiple-precision series, on the assumption that its cycle number is `root`.
+
+    The ratios give no derivative, so this is the secant method, and not `numerics.newton`.
+    """
     g = _projected(series)
     t, before, last = near.t, None, None
     for _ in range(_SECANT_STEPS):
@@ -105,4 +110,4 @@ def branch_point(series: Array, near: Pole, root: int) -> Pole | None:
         else:
             break
         t, before = mid(t + change), miss
-    return last if last and abs(last.t - near.t) < _SETTLED * near.t else None
+    return last if last and abs(last.t - near.t) < SETTLED * near.t else None

@@ -11,14 +11,13 @@ from math import comb
 import numpy as np
 from scipy.optimize import brentq
 
-from ..numerics.arithmetic import Array, horner, transpose, whitening
+from ..numerics.arithmetic import Array, eigenvalues, horner, spectrum, transpose, whitening
 from ..numerics.effort import spend
 from ..sdp.system import Matrices
+from ..settings import SLACK
 
 _SAMPLES = 8
 """Places in a failed interval at which to look for a negative eigenvalue, to bracket a root."""
-_STEEP = 1e-2
-"""A root is taken for a multiple one, or a cluster, if its slope is below this fraction of the secant's."""
 _FINEST = 2.0**-6
 """The shortest subinterval that is tried, as a fraction of the whole."""
 
@@ -66,11 +65,11 @@ def _definite_on(M: Array, a: float, b: float, floor: float) -> bool:
 
 
 def _lowest(M: Array, t: float) -> float:
-    return float(np.linalg.eigvalsh(horner(M, t)).min())
+    return float(eigenvalues(horner(M, t)).min())
 
 
 def _slope(M: Array, t: float) -> float:
-    values, vectors = np.linalg.eigh(horner(M, t))
+    values, vectors = spectrum(horner(M, t))
     cone = values[:, 0].argmin()
     v = vectors[cone, :, 0]
     return float(v @ horner(M[1:, cone] * np.arange(1, len(M))[:, None, None], t) @ v)
@@ -79,14 +78,14 @@ def _slope(M: Array, t: float) -> float:
 def _first_root(M: Array, h: float, floor: float) -> float | None:
     if len(M) == 2:
         root = whitening(M[0])
-        lowest = float(np.linalg.eigvalsh(transpose(root) @ M[1] @ root).min())
+        lowest = float(eigenvalues(transpose(root) @ M[1] @ root).min())
         return -1 / lowest if lowest * h < -0.5 else None
     inside = 0.0
     for t in np.linspace(0, h, _SAMPLES + 1)[1:]:
         if _definite(horner(M, t), floor):
             inside = t
         elif not _definite(horner(M, t), -floor):
-            return float(brentq(lambda s: _lowest(M, s), inside, t, xtol=floor * h / 100, disp=False))
+            return float(brentq(lambda s: _lowest(M, s), inside, t, xtol=floor * h / SLACK**2, disp=False))
     return None
 
 
@@ -99,11 +98,9 @@ def _reach_one(M: Array, h: float, floor: float) -> Reach:
     if root is not None:
         slope = -_slope(M, root)
         safe = root - 2 * floor / slope if slope > 0 else 0.0
-        if (
-            safe > root / 2
-            and slope * root > _STEEP * _lowest(M, root / 2)
-            and _definite_on(M, 0, safe, floor)
-        ):
+        # A root that is far flatter than its secant is a multiple one, or a cluster.
+        steep = safe > root / 2 and slope * root > _lowest(M, root / 2) / SLACK**2
+        if steep and _definite_on(M, 0, safe, floor):
             return Reach(min(safe, h), root, slope)
         h = min(h, root)
     safe, width = 0.0, h / 2

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arithmetic import Array, Real, double, horner, like, log2, matmul, mid, size, transpose, zeros
+from ..numerics.arithmetic import Array, Real, double, horner, like, log2, matmul, mid, transpose, zeros
 from ..numerics.products import sum_of_products
 from ..sdp.node import Node
 from ..sdp.system import Matrices
@@ -18,10 +18,13 @@ from ..sdp.track import Piece
 from .coefficients import Coefficients, series_from
 from .degenerate.centring import DualCentre, PrimalCentre
 from .degenerate.dual_rank import DualRank
-from .degenerate.turning import turns
-from .linearization import Linearization
+from .degenerate.turning import DualTurn, PrimalTurn, turns
+from .linearization import Linearization, Step
+from .newton import step_size
 
 _LEAST_ORDER = 5
+_RANGE = 1000
+"""The binary exponent that no power of t may exceed in a double."""
 
 
 class Series(Coefficients):
@@ -31,27 +34,24 @@ class Series(Coefficients):
     """
 
     def __init__(self, at: Linearization, scale: Real, order: int) -> None:
-        node, system = at.node, at.system
-        super().__init__(at, order, (node.Y, node.W, node.y))
-        self.node, self.scale, self.order = node, scale, order
-        self.C_bar = [C * scale for C in system.C_bar]
-        self.P = series_from(at.P, order)
-        freedom = at.freedom if order > 1 else None
-        self._turns = turns(at.freedom, order)
-        self._centres: list[DualCentre | PrimalCentre] = []
-        if freedom and freedom.dual.inside.size:
-            self._centres.append(DualCentre(self, freedom))
-        if freedom and freedom.primal.inside.size:
-            self._centres.append(PrimalCentre(self, freedom))
+        super().__init__(at, order)
+        self.node, self.scale, self.P = at.node, scale, series_from(at.P, order)
+        self.C_bar = [C * scale for C in at.system.C_bar]
+        self._choices: list[DualTurn | PrimalTurn | DualCentre | PrimalCentre] = []
+        if freedom := at.freedom:
+            self._choices += turns(self, freedom)
+            if order > 1 and freedom.dual.inside.size:
+                self._choices.append(DualCentre(self, freedom, self.C_bar))
+            if order > 1 and freedom.primal.inside.size:
+                self._choices.append(PrimalCentre(self, freedom))
         for k in range(1, order + 1):
             self._extend(k)
 
     def _extend(self, k: int) -> None:
         at, system = self.at, self.at.system
         R, packed = [], []
-        for panel, C_bar, Y, W, P, S in zip(
-            system.panels, self.C_bar, self.Y, self.W, self.P, self.S, strict=True
-        ):
+        parts = zip(system.panels, self.C_bar, self.Y, self.W, self.P, self.S, strict=True)
+        for panel, C_bar, Y, W, P, S in parts:
             R.append(-matmul(C_bar, Y[k - 1]))
             if k > 1:
                 R[-1] -= panel.times(S[1:k], Y[k - 1 : 0 : -1])
@@ -59,48 +59,32 @@ class Series(Coefficients):
                 packed.append(panel.outer(P[1 : k + 1], Y[k - 1 :: -1]))
         r = -system.apply_packed(packed) if k > 1 else system.b_bar * self.scale
         on_T = None
-        if at.freedom and not at.node.structure.strictly_complementary:
+        if not at.node.structure.strictly_complementary:
             # W(t) V(t) = 0 keeps the rank of X; it can be solved for V only if this holds on T.
-            known = [
-                sum_of_products(W[1 : k + 1], V[k - 1 :: -1]) for W, V in zip(self.W, self.V, strict=True)
-            ]
+            pairs = zip(self.W, self.V, strict=True)
+            known = [sum_of_products(W[1 : k + 1], V[k - 1 :: -1]) for W, V in pairs]
             on_T = [-matmul(transpose(V), a) for V, a in zip(at.V, known, strict=True)]
         dY, dW, dy = at.solve(r, R, on_T=on_T)
         self.put(k, (dY, dW, dy))
         if on_T:
             for V, inverse, a, D in zip(self.V, at.W_inverse, known, dW, strict=True):
                 V[k] = -matmul(inverse, a + matmul(D, V[0]))
-        primal_turn, dual_turn = self._turns
-        for choice in (dual_turn, primal_turn, *self._centres):
-            if choice:
-                choice.correct(self, k)
-        if dual_turn:
-            dual_turn.balance(self, k)
+        for choice in self._choices:
+            choice.correct(self, k)
+        if self._choices and isinstance(first := self._choices[0], DualTurn):
+            first.balance(self, k)
         for Y, W, P in zip(self.Y, self.W, self.P, strict=True):
             P[k] += matmul(Y[k], W[0]) + matmul(Y[0], W[k])
-
-    def _norms(self, orders: range) -> list[tuple[int, Real]]:
-        on_W, on_y = max(1.0, size(*self.node.W)), max(1.0, size(self.node.y))
-        return [
-            (
-                k,
-                max(
-                    size(*(Y[k] for Y in self.Y)),
-                    size(*(W[k] for W in self.W)) / on_W,
-                    size(self.y[k]) / on_y,
-                ),
-            )
-            for k in orders
-        ]
 
     @cached_property
     def _last_norms(self) -> list[tuple[int, Real]]:
         """Two orders, because a symmetry of the solution can make every other coefficient vanish."""
-        return self._norms(range(self.order - 1, self.order + 1)) if self.order > 1 else []
+        orders = (self.order - 1, self.order) if self.order > 1 else ()
+        return [(k, step_size(self.node, self.coefficient(k))) for k in orders]
 
     def truncated(self, t: Real) -> "Series":
         """The series cut after its least terms at t. Towards a singular point the later ones are noise."""
-        terms = [norm * t**k for k, norm in self._norms(range(self.order + 1))]
+        terms = [step_size(self.node, self.coefficient(k)) * t**k for k in range(self.order + 1)]
         orders = range(_LEAST_ORDER, self.order + 1)
         order = min(orders, key=lambda k: max(terms[k - 2 : k + 1]), default=self.order)
         short = copy(self)
@@ -111,18 +95,19 @@ class Series(Coefficients):
 
     def last_difference(self, other: "Series", t: Real) -> Real:
         """By how much the last terms at t differ from those of another series, on the scale of `tail`."""
-        difference = copy(self)
-        difference.Y, difference.W, (difference.y,) = (
-            [a - b[: len(a)] for a, b in zip(mine, theirs, strict=True)]
-            for mine, theirs in ((self.Y, other.Y), (self.W, other.W), ([self.y], [other.y]))
-        )
-        return max(norm * t**k for k, norm in difference._norms(range(self.order - 1, self.order + 1)))
+
+        def difference(k: int) -> Step:
+            pairs = zip((self.Y, self.W, [self.y]), (other.Y, other.W, [other.y]), strict=True)
+            Y, W, (y,) = ([a[k] - b[k] for a, b in zip(*pair, strict=True)] for pair in pairs)
+            return Y, W, y
+
+        return max(step_size(self.node, difference(k)) * t**k for k in (self.order - 1, self.order))
 
     def reversed(self) -> "Series":
         """The same series, for the other direction of ε."""
         other, signs = copy(self), (-1.0) ** np.arange(self.order + 1)
-        other.Y, other.W, other.P, other.S, (other.y,) = (
-            [(a.T * signs).T for a in side] for side in (self.Y, self.W, self.P, self.S, [self.y])
+        other.Y, other.W, other.V, other.P, other.S, (other.y,) = (
+            [(a.T * signs).T for a in side] for side in (self.Y, self.W, self.V, self.P, self.S, [self.y])
         )
         other.scale, other.C_bar = -self.scale, [-C for C in self.C_bar]
         return other
@@ -134,7 +119,8 @@ class Series(Coefficients):
     def reach(self, tolerance: Real) -> float:
         """The t at which the truncation error reaches the tolerance."""
         exponents = [(log2(tolerance) - log2(norm)) / k for k, norm in self._last_norms]
-        return float(2.0 ** min([*exponents, 200.0]))
+        highest = _RANGE / (_LEAST_ORDER if self.y.dtype == object else max(_LEAST_ORDER, self.order))
+        return float(2.0 ** min([*exponents, highest]))
 
     def evaluate(self, t: Real) -> Node:
         """The predicted solution at t."""
@@ -194,9 +180,8 @@ class Probe(Coefficients):
     def __init__(self, series: Series) -> None:
         super().__init__(series.at, series.order, series.at.response)
         self._series, self._order = series, 0
-        self._Q = [np.zeros_like(Y) for Y in self.Y]  # the solution's Y times the probe's W
-        for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
-            Q[0] = matmul(Y[0], W[0])
+        # The solution's Y times the probe's W.
+        self._Q = series_from([matmul(Y[0], W[0]) for Y, W in zip(series.Y, self.W, strict=True)], self.order)
         watched = series.at.system.m and not series.node.structure.strictly_complementary
         self._dual_rank = DualRank(series) if watched else None
 
@@ -214,9 +199,8 @@ class Probe(Coefficients):
             pushed = panel.times(series.S[p][1 : k + 1], earlier) + panel.times(self.S[p][:k], Y[k:0:-1])
             R.append(-pushed - matmul(series.C_bar[p], earlier[0]))
             Q[k] = sum_of_products(Y[k:0:-1], self.W[p][:k])
-            packed.append(
-                panel.outer(earlier, series.P[p][1 : k + 1]) * 2 + panel.outer(Q[: k + 1], Y[k::-1])
-            )
+            turned = panel.outer(earlier, series.P[p][1 : k + 1])
+            packed.append(turned * 2 + panel.outer(Q[: k + 1], Y[k::-1]))
         self.put(k, series.at.solve(-self.at.system.apply_packed(packed), R, steer=False))
         for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
             Q[k] += matmul(Y[0], W[k])

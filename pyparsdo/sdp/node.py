@@ -13,6 +13,7 @@ from ..numerics.arithmetic import (
     congruence,
     matmul,
     number,
+    size,
     spectrum,
     symmetric,
     transpose,
@@ -84,6 +85,11 @@ class Node:
     @property
     def X(self) -> Matrices:
         return [matmul(matmul(Y, W), transpose(Y)) for Y, W in zip(self.Y, self.W, strict=True)]
+
+    @property
+    def magnitude(self) -> Real:
+        """The factor between a relative and an absolute error of the solution."""
+        return max(1.0, size(*self.W, self.y))
 
     def at(self, bits: int) -> "Node":
         """The same numbers in another arithmetic."""

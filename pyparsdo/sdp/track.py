@@ -6,6 +6,7 @@ from typing import Literal
 
 from flint import fmpq
 
+from ..errors import NumericalError
 from ..numerics.arithmetic import Array
 from .node import Node
 from .system import Matrices
@@ -69,6 +70,7 @@ class Track:
     - `end`: the pieces reach the end, and nothing is singular up to and including it.
     - `event`: the pieces reach the singular point `limit`.
     - `stalled`: the working precision does not suffice to go on from `node`, for this `reason`.
+      Its `status` is the kind of failure, if the engine knows it.
     - `passed`: (from `sharpen` only) there was no singular point after all; go on from `node`.
     - `deferred`: (from `sharpen` only) the allowance of work ran out; `sharpen` can go on from `node`.
     - `interrupted`: the deadline passed or the user pressed Ctrl-C.
@@ -84,6 +86,7 @@ class Track:
     limit: Limit | None = None
     reason: str = ""
     evidence: Literal["simple", "multiple", "rough"] = "multiple"
+    status: type[NumericalError] | None = None
 
 
 def cluster_radius(track: Track) -> float:

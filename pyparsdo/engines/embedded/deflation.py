@@ -5,20 +5,24 @@ that condition as equations, gives the isosingular system, which is regular. It 
 elimination, with residuals in the precision that is asked for and solves in double precision.
 """
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
-from ...errors import Inconsistent, NoConvergence
+from ...errors import Inconsistent, NoConvergence, Singular
 from ...local.limits import full_matrices
 from ...local.linearization import Linearization, Step
-from ...local.newton import chord_step, moved, residual, residual_size, step_size
+from ...local.newton import Residual, chord_step, moved, residual, residual_size, step_size
 from ...numerics.arithmetic import (
     DOUBLE,
     Array,
+    Real,
     cast,
     double,
+    eigenvalues,
     exact,
     horner,
     like,
@@ -27,17 +31,24 @@ from ...numerics.arithmetic import (
     precision,
     roundoff,
     size,
+    spectrum,
 )
+from ...numerics.newton import newton
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Limit, Piece
-from ...settings.tracking import TOL
+from ...settings import ROUGH, ROUNDOFF, SLACK
+from ...settings.tracking import SMALL_WORK, SPREAD, bits_for
 
-_OFFSET = 1e-7
-"""The distance from the point at which the Jacobian is factored; the elimination breaks down at it."""
-_CONTRACTION = 0.1
-_NOISE_MARGIN = 8
-_GUARD_BITS = 48
+
+class _Round(NamedTuple):
+    """An iterate, with the residual and the largest correction that led to it, and the error of its ε."""
+
+    node: Node
+    v: Array
+    missing: Residual
+    accuracy: Real
+    error: Real
 
 
 def node_on(piece: Piece, model: Node, epsilon: float) -> Node:
@@ -48,10 +59,9 @@ def node_on(piece: Piece, model: Node, epsilon: float) -> Node:
 
 
 def _velocity(piece: Piece) -> Step:
-    def at_stop(a: Array) -> Array:
-        return np.tensordot(np.arange(len(a)), a, 1) / piece.scale
-
-    return [at_stop(a) for a in piece.Y], [at_stop(a) for a in piece.W], at_stop(piece.y)
+    sides = piece.Y, piece.W, [piece.y]
+    Y, W, (y,) = ([np.tensordot(np.arange(len(a)), a, 1) / piece.scale for a in side] for side in sides)
+    return Y, W, y
 
 
 def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, digits: int | None) -> Limit:
@@ -59,56 +69,58 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
 
     Raises NumericalError if the iteration does not contract, as where the deflated system is singular.
     """
-    near = piece.stop - np.sign(piece.scale) * min(_OFFSET, abs(piece.scale) / 2)
+    # The elimination breaks down at the point, so the Jacobian is factored beside it.
+    near = piece.stop - np.sign(piece.scale) * min(ROUGH, abs(piece.scale) / 2)
     at, node = Linearization(system, node_on(piece, model, near)), node_on(piece, model, piece.stop)
     velocity, matrices = _velocity(piece), full_matrices(system, node, at.V)
-    lowest = [np.linalg.eigvalsh(M)[:, 0] if M.size else np.array([np.inf]) for M in matrices]
+    lowest = [eigenvalues(M)[:, 0] if M.size else np.array([np.inf]) for M in matrices]
     which = int(np.argmin([values.min() for values in lowest]))
     cone = int(lowest[which].argmin())
-    values, vectors = np.linalg.eigh(matrices[which][cone])
+    values, vectors = spectrum(matrices[which][cone])
     v, resolvent = vectors[:, :1], (vectors[:, 1:] / values[1:]) @ vectors[:, 1:].T
-    panels = len(system.panels)
-    if which < panels:
-        rate = velocity[1][which][cone]
-    else:
-        rate = (system.C_bar[which - panels] - system.adjoint(velocity[2])[which - panels])[cone]
-    slope = (v.T @ rate @ v).item()
-    bits = DOUBLE if digits is None else 64 * -(-int(digits * np.log2(10) + _GUARD_BITS) // 64)
+    rates = [*velocity[1], *(C - A for C, A in zip(system.C_bar, system.adjoint(velocity[2]), strict=True))]
+    slope = (v.T @ rates[which][cone] @ v).item()
+    if not abs(slope) > 0:
+        raise Singular("the eigenvalue does not cross zero")
+    bits = DOUBLE if digits is None else bits_for(digits / 2)
     with precision(bits):
-        wide, node, v = system.at(bits), node.at(bits), cast(v, bits)
-        goal = 0.0 if digits is None else arb(10) ** -digits
-        history, changes = [np.inf, np.inf], []
-        while True:
-            missing = residual(wide, node)
-            step = chord_step(at, missing, bits)
+        wide, goal = system.at(bits), 0.0 if digits is None else arb(10) ** -digits
+        changes: list[Real] = []
+
+        def corrected(node: Node, v: Array) -> _Round:
+            step = chord_step(at, missing := residual(wide, node), bits)
             node = moved(node, step)
             image = _image(wide, node, which, cone, v)
             value = mid(np.dot(v[:, 0], image[:, 0]) / np.dot(v[:, 0], v[:, 0]))
             excess = image - v * value
             scale = size(excess) or 1.0
             v = like(v - like(resolvent @ double(excess / scale), v) * scale, v)
-            change = mid(-value / slope)
+            changes.append(change := mid(-value / slope))
             node = moved(node, velocity, change, change)
-            accuracy = max(step_size(node, step), size(excess), abs(value))
-            error = mid(2 * max(abs(change), step_size(node, step) / abs(slope)))
-            changes.append(abs(change))
-            # The blocks correct each other, so the error may take two rounds to fall.
-            if error <= goal or not accuracy < _CONTRACTION * history[-2]:
-                break
-            history.append(accuracy)
+            length = step_size(node, step)
+            error = mid(2 * max(abs(change), length / abs(slope)))
+            return _Round(node, v, missing, max(length, size(excess), abs(value)), error)
+
+        # The blocks correct each other, so the error may take two rounds to fall.
+        (node, _, missing, accuracy, error), _ = newton(
+            corrected(node.at(bits), cast(v, bits)),
+            lambda last: (0.0 if last.error <= goal else last.accuracy, lambda: corrected(last.node, last.v)),
+            0.0,
+            contraction=1 / SLACK,
+            lag=2,
+        )
+        if not (error < math.inf if digits is None else error <= goal):
+            raise NoConvergence("Newton's method does not converge on the deflated system")
+        error = goal
         if digits is None:
             # The last corrections are made of rounding errors, and so measure them.
-            unit = max(2.0**-DOUBLE, _NOISE_MARGIN * system.noise)
-            accuracy = max(accuracy, unit * max(1.0, size(*node.W, node.y)))
-            error = 10 * max(changes[-2:]) + unit * (8 / abs(slope) + abs(node.epsilon))
-        elif not error <= goal:
-            raise NoConvergence("Newton's method does not converge on the deflated system")
-        else:
-            error = goal
-        if not abs(exact(node.epsilon) - limit.epsilon) <= 100 * limit.error + exact(error):
+            unit = max(ROUNDOFF, 2 * SPREAD * system.noise)
+            accuracy = max(accuracy, unit * node.magnitude)
+            error = SLACK * max(map(abs, changes[-2:])) + unit * (2 * SPREAD / abs(slope) + abs(node.epsilon))
+        if not abs(exact(node.epsilon) - limit.epsilon) <= round(SLACK**2) * limit.error + exact(error):
             raise Inconsistent("the deflated system leads to another point")
         # A large problem's ranks are decided in double precision anyway.
-        final = node if work(system, node) <= TOL.small_work else node.at(DOUBLE)
+        final = node if work(system, node) <= SMALL_WORK else node.at(DOUBLE)
         return replace(
             limit,
             epsilon=exact(node.epsilon),

@@ -5,6 +5,7 @@ are asked for. A near miss shows itself on the way, as ratios that do not settle
 """
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from math import comb
 
 import numpy as np
@@ -13,15 +14,15 @@ from flint import arb, fmpq
 from ...errors import IllConditioned, NoConvergence
 from ...local.limits import full_matrices, limit_at
 from ...local.linearization import Linearization, noise_gain
-from ...local.poles import Pole, branch_point, nearest_pole, uniformized
+from ...local.poles import Pole, branch_point, nearest_pole, split_by_noise, uniformized
 from ...local.positivity import definite_reach
 from ...local.series import Probe, Series
 from ...numerics.arithmetic import (
-    DOUBLE,
     Array,
     Real,
     congruence,
     double,
+    eigenvalues,
     exact,
     like,
     log2,
@@ -30,35 +31,28 @@ from ...numerics.arithmetic import (
     power,
     roundoff,
     size,
-    spectrum,
 )
 from ...sdp.track import Piece, Track
-from ...settings.tracking import TOL
-from .stepping import ILL_CONDITIONED, Decision, Progress, Sighting, radius
+from ...settings import COARSE, RELIABLE, ROUNDOFF, SAFETY, SLACK
+from ...settings.tracking import (
+    BEFORE_OBSTACLE,
+    BENIGN,
+    COINCIDENT,
+    CONTRACTION,
+    FAR,
+    MAX_POLE,
+    MAX_ROOT,
+    NOISIEST,
+    PATH,
+    SPREAD,
+    WITHIN_RADIUS,
+)
+from .stepping import PROBE_ORDERS, Decision, Progress, Sighting, radius
 
 _FIRST_ORDER, _ORDER = 11, 18
 """A first look from near an analytic point needs fewer terms than tracking does."""
-_PATH, _SHORT_PATH = 1e-12, 1e-10
-"""The truncation error of the stored path, and the most that it rises to on very short steps."""
 _THOROUGH = 3
 """While a singular point is far or may be a near miss, every so many steps try to settle it."""
-_NOISY_APPROACH = 0.1
-_RELATIVE = 1e-6
-"""The truncation error of X and S relative to their own eigenvalues."""
-_GROWTH = 1e3
-"""The largest term of that series, so that a search in double precision sees a root near the start."""
-_UNSEEN = 2.0**-DOUBLE
-_ROOTS = (2, 3, 4, 5, 6)
-"""The cycle numbers that are tried at a branch point."""
-_MAX_POLE = 8
-_COINCIDENT = 1.1
-_FAR = 1.5
-"""Series whose poles are within the first factor of the nearest agree with it; beyond the second they do
-not concern it."""
-_ENOUGH = 1 / 6
-"""The error falls at least like this root's power of the distance."""
-_SEPARATION = 1e-4
-"""With rounded data, a point must be located to this fraction of the distance to it."""
 
 
 @dataclass(frozen=True)
@@ -68,58 +62,76 @@ class Endgame:
     digits: int
     suspect: fmpq
 
-    def __call__(
-        self, at: Linearization, scale: Real, distance: Real, progress: Progress
-    ) -> tuple[Series, Decision]:
+    def __call__(self, at: Linearization, scale: Real, t_end: Real, progress: Progress) -> Decision:
         before = progress.sighting
         near = before.near if before else not progress.pieces
         past = (exact(at.node.epsilon) > self.suspect) == (scale > 0) and len(progress.pieces) > 1
-        if past and not progress.sighting and max(at.condition, 1 / at.margin) < TOL.benign:
-            return Series(at, scale, 1), Decision(finish=Track("passed", at.node))
+        if past and not progress.sighting and at.sensitivity < BENIGN:
+            return Decision(Series(at, scale, 1), finish=Track("passed", at.node))
         # The centre's Hessian squares the margins, and its solves with the kernel square them again.
         lost = noise_gain(at) ** (2 if at.node.structure.unique else 3)
         if not at.system.noise and roundoff(at.node.y) * lost > arb(10) ** -self.digits:
-            raise IllConditioned(ILL_CONDITIONED)
+            raise IllConditioned("the solution is too ill-conditioned")
         series = Series(at, scale, _FIRST_ORDER if near else _ORDER)
         thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 1
-        return series, self._decide(series, mid(distance / abs(scale)), before, thorough)
+        return self._decide(series, t_end, before, thorough)
 
     def _decide(self, series: Series, t_end: Real, before: Sighting | None, thorough: bool) -> Decision:
-        node, unit, noise = series.node, abs(series.scale), series.at.system.noise
-        order = series.order if thorough else TOL.probe_orders[0]
+        """Finish at the nearest singular point, or else jump close to it, or else take a plain step."""
+        noise, order = series.at.system.noise, series.order if thorough else PROBE_ORDERS[0]
         monitors = [w for w in (*series.resolvents(order), Probe(series).up_to(order)) if w.size]
-        probe = monitors[-1]
-        pole, others = _nearest(monitors, branches=series.reach(_PATH) if thorough and before else np.inf)
-        valid = _valid(series)
-        if pole is None or pole.t > _FAR * t_end:
-            return _plain_step(series, probe, valid, t_end, None)
-        distance, error = mid(pole.t * unit), mid(pole.error * unit)
-        sighting = Sighting(mid(node.epsilon + series.scale * pole.t), pole.root, error if thorough else None)
-        fuzz = min(_SEPARATION, TOL.clear * noise * noise_gain(series.at))
-        if not thorough or any(radius(uniformized(w, pole.t, pole.root), 1.0, fuzz) < _FAR for w in others):
-            return _plain_step(series, probe, valid, t_end, sighting)
-        goal = arb(noise) if noise else arb(10) ** -(self.digits + 1)
-        # With rounded data, an error that no longer falls is that of the data.
-        at_floor = noise and (error <= goal or (before and before.error and error > before.error / 4))
-        blur = _blur(series.at, distance) if at_floor else goal
-        if error <= min(blur, _SEPARATION * distance) and (ending := _finish(series, pole, max(goal, blur))):
-            return Decision(finish=ending)
-        leave = 10 * max(power(error / distance, 1 / 2), power(series.tail(pole.t), 1 / 3))
-        # Going nearer than the digits require would only cost precision, or run into the data's noise.
-        enough = power(goal / max(error, series.tail(pole.t), goal), _ENOUGH) / 100
-        leave = max(leave, enough, distance**2 / TOL.clear, _NOISY_APPROACH if noise else 0.0)
-        jump = mid(pole.t * (1 - leave))
-        if leave < 1 / 3 and jump <= valid:
-            if jump >= t_end:
-                return Decision(finish=Track("end", node, [series.piece(t_end)]))
-            return Decision(jump, sighting=replace(sighting, near=True))
-        return _plain_step(series, probe, valid, t_end, replace(sighting, near=bool(noise)))
+        pole, others = _nearest(monitors, branches=series.reach(PATH) if thorough and before else np.inf)
+        if pole is None or pole.t > FAR * t_end:
+            return Decision(series, _plain_step(series, monitors[-1], t_end))
+        place, error = mid(series.node.epsilon + series.scale * pole.t), mid(pole.error * abs(series.scale))
+        sighting = Sighting(place, pole.root, error if thorough else None)
+        if thorough and _is_isolated(series.at, pole, others):
+            goal = arb(noise) if noise else arb(10) ** -(self.digits + 1)
+            blur = _blur(series, pole, goal, before)
+            if _is_located(series, pole, blur) and (ending := _finish(series, pole, max(goal, blur))):
+                return Decision(series, pole.t, ending)
+            if (jump := _jump(series, pole, goal)) is not None:
+                return Decision(series, min(jump, t_end), sighting=replace(sighting, near=True))
+            sighting = replace(sighting, near=bool(noise))
+        return Decision(series, _plain_step(series, monitors[-1], t_end), sighting=sighting)
 
 
-def _blur(at: Linearization, distance: Real) -> Real:
-    """How far the rounding of the data can scatter a point that is seen from this distance."""
-    gain = max(at.condition, 1 / at.margin) * distance
-    return min(TOL.noisiest, TOL.clear * at.system.noise * max(1.0, gain))
+def _is_isolated(at: Linearization, pole: Pole, others: list[Array]) -> bool:
+    """Nothing else is singular up to the pole: the series that lack it converge beyond it, up to noise."""
+    fuzz = min(COARSE, SAFETY * at.system.noise * noise_gain(at))
+    return not any(radius(uniformized(w, pole.t, pole.root), 1.0, fuzz) < FAR for w in others)
+
+
+def _blur(series: Series, pole: Pole, goal: Real, before: Sighting | None) -> Real:
+    """The error to be content with: the goal, or with rounded data their own once it no longer falls.
+
+    That is the noise times its gain. Near a simple pole the gain is the sensitivity times the distance.
+    """
+    at, unit = series.at, abs(series.scale)
+    stagnant = before and before.error is not None and pole.error * unit > CONTRACTION * before.error
+    if at.system.noise and (stagnant or pole.error * unit <= goal):
+        return min(NOISIEST, SAFETY * at.system.noise * max(1.0, at.sensitivity * pole.t * unit))
+    return goal
+
+
+def _is_located(series: Series, pole: Pole, blur: Real) -> bool:
+    """The error is within the blur, and so far below the distance that the pole is one point from here."""
+    return bool(pole.error * abs(series.scale) <= blur and pole.error <= COARSE * pole.t)
+
+
+def _jump(series: Series, pole: Pole, goal: Real) -> Real | None:
+    """A t just short of the pole, if the series holds there and it saves more than a step.
+
+    An error e of the ratios may hide a pair of roots √e apart, and a tail e moves a triple root by ∛e: the
+    jump stays clear of both. Nor does it go nearer than the goal needs, which would only cost precision or
+    run into noise: the error falls at least like the `MAX_ROOT`-th power of the distance.
+    """
+    unit, tail = abs(series.scale), series.tail(pole.t)
+    hidden = SLACK * max(power(pole.error / pole.t, 1 / 2), power(tail, 1 / 3))
+    enough = power(goal / max(mid(pole.error * unit), tail, goal), 1 / MAX_ROOT) / SLACK**2
+    left = max(hidden, enough, (pole.t * unit) ** 2 / SAFETY, 1 / SLACK if series.at.system.noise else 0.0)
+    t = mid(pole.t * (1 - left))
+    return t if left < 1 / 3 and t <= _valid(series) else None
 
 
 def _nearest(monitors: list[Array], *, branches: float) -> tuple[Pole | None, list[Array]]:
@@ -128,18 +140,16 @@ def _nearest(monitors: list[Array], *, branches: float) -> tuple[Pole | None, li
     first = min((pole.t for pole in poles if pole), default=None)
     if first is None:
         return None, monitors
-    agreeing = [
-        (w, pole) for w, pole in zip(monitors, poles, strict=True) if pole and pole.t < _COINCIDENT * first
-    ]
-    pole = _combined([pole for _, pole in agreeing])
+    agreeing = [(w, p) for w, p in zip(monitors, poles, strict=True) if p and p.t < COINCIDENT * first]
+    pole = _combined([p for _, p in agreeing])
     others = [w for w in monitors if all(w is not same for same, _ in agreeing)]
     return _as_branch_point(agreeing, pole) if pole.t > branches else pole, others
 
 
 def _valid(series: Series) -> Real:
     """How far the series is accurate enough to store. On a short step, ε's own rounding is felt first."""
-    length = series.reach(_PATH) * abs(series.scale)
-    return series.reach(max(_PATH, min(_SHORT_PATH, _UNSEEN / length)))
+    length = series.reach(PATH) * abs(series.scale)
+    return series.reach(max(PATH, min(RELIABLE, ROUNDOFF / length)))
 
 
 def _combined(poles: list[Pole]) -> Pole:
@@ -151,83 +161,70 @@ def _combined(poles: list[Pole]) -> Pole:
 def _as_branch_point(agreeing: list[tuple[Array, Pole]], pole: Pole) -> Pole:
     """The pole under the cycle number that locates it best."""
     best = pole
-    for root in _ROOTS:
-        if best.error < pole.error / TOL.clear:
+    for root in range(2, MAX_ROOT + 1):
+        if best.error < pole.error / SAFETY:
             break
-        found = []
-        for w, near in agreeing:
-            refined = branch_point(w, near, root)
-            if refined is None:
-                break
-            found.append(refined)
-        if len(found) == len(agreeing) and _combined(found).error < best.error / 10:
+        found = list(filter(None, takewhile(bool, (branch_point(w, near, root) for w, near in agreeing))))
+        if len(found) == len(agreeing) and _combined(found).error < best.error / SLACK:
             best = _combined(found)
     return best
 
 
-def _plain_step(
-    series: Series, probe: Array, valid: Real, t_end: Real, sighting: Sighting | None
-) -> Decision:
-    """The longest step on which X and S, measured against their own eigenvalues, stay definite."""
+def _plain_step(series: Series, probe: Array, t_end: Real) -> Real:
+    """The longest step on which X and S, measured against their own eigenvalues, stay definite.
+
+    No term may grow so large that a search in doubles misses a root, and the last two bound the truncation.
+    """
     whitened = [congruence(root, M) for root, M in zip(series.at.roots, series.margins(), strict=True)]
-    bounds = [_GROWTH] * (series.order - 2) + [_RELATIVE] * 2
-    exponent = min(
-        (log2(bound) - log2(size(*(M[k] for M in whitened)))) / k for k, bound in enumerate(bounds, 1)
-    )
-    h = min(arb(valid), arb(2) ** min(exponent, 200.0), t_end)
-    h = mid(min(h, arb(0.6 * min(radius(probe, h), 2.0**200))))
+    bounds = [SAFETY] * (series.order - 2) + [SAFETY**-2] * 2
+    exponents = [(log2(b) - log2(size(*(M[k] for M in whitened)))) / k for k, b in enumerate(bounds, 1)]
+    h = min(arb(_valid(series)), arb(2) ** min(*exponents, 200.0), t_end)
+    h = mid(min(h, arb(WITHIN_RADIUS * min(radius(probe, h), 2.0**200))))
     powers = np.array([h**k for k in range(series.order + 1)], dtype=object)[:, None, None, None]
-    safe = definite_reach([double(M * powers) for M in whitened], 1.0, [10 * _RELATIVE] * len(whitened)).safe
-    if safe == 1 and h >= mid(t_end):
-        return Decision(finish=Track("end", series.node, [series.piece(t_end)]))
+    floors = [SLACK * bounds[-1]] * len(whitened)
+    safe = definite_reach([double(M * powers) for M in whitened], 1.0, floors).safe
     if not safe > 0:
         raise NoConvergence("the step size collapsed")
-    return Decision(mid(h * (1 if safe == 1 else 0.85 * safe)), sighting=sighting)
+    return h if safe == 1 else mid(h * (BEFORE_OBSTACLE * safe))
 
 
 def _convergent(parts: list[Array], pole: Pole, tolerance: Real) -> tuple[list[Array], int, Real] | None:
     """The parts as series that converge at the singular point, with their order of pole and their error."""
-    for order in range(_MAX_POLE * pole.root + 1):
-        if order >= len(parts[0]) - 4:
-            break
+    for order in range(min(MAX_POLE * pole.root + 1, len(parts[0]) - 4)):
         series = [uniformized(a, pole.t, pole.root, order) if a.size else a for a in parts]
         tail = size(*(a[-2:] for a in series)) / max(1.0, size(*(a[0] for a in series)))
         if tail <= tolerance:
             # A pole no stronger than the error is an obstacle that has yet to be resolved.
-            strong = not order or size(*(a.sum(0) for a in series)) > TOL.clear * tolerance
+            strong = not order or size(*(a.sum(0) for a in series)) > SAFETY * tolerance
             return (series, order, tail) if strong else None
     return None
 
 
 def _optimal_at(series: Series, t: Real) -> bool:
     matrices = full_matrices(series.at.system, series.evaluate(t), series.at.V)
-    return all((spectrum(M)[0] > 0).all() for M in matrices if M.size)
+    return all((eigenvalues(M) > 0).all() for M in matrices if M.size)
 
 
 def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
     """Extrapolate the solution to the point, if its series bear that out."""
     node, system = series.node, series.at.system
     # An error that is read off the last terms is no bound without a factor of safety.
-    distance, error = mid(pole.t * abs(series.scale)), mid(10 * pole.error * abs(series.scale))
-    tolerance = max(
-        min(_PATH, power(goal, 0.8)),
-        TOL.clear
-        * max(error / distance, node.error, min(system.noise * noise_gain(series.at), goal / distance)),
-    )
-    found = [_convergent(parts, pole, tolerance) for parts in (series.Y, series.W, [series.y])]
-    if not (found[0] and found[1] and found[2]) or found[0][1]:
+    distance, error = mid(pole.t * abs(series.scale)), mid(SLACK * pole.error * abs(series.scale))
+    noise = min(system.noise * noise_gain(series.at), goal / distance)
+    tolerance = max(min(PATH, power(goal, 0.8)), SAFETY * max(error / distance, node.error, noise))
+    of_Y, of_W, of_y = (_convergent(parts, pole, tolerance) for parts in (series.Y, series.W, [series.y]))
+    if not (of_Y and of_W and of_y) or of_Y[1]:
         return None
-    (Y, _, tail_Y), (W, pole_W, tail_W), ((y,), pole_y, tail_y) = found[0], found[1], found[2]
+    (Y, _, tail_Y), (W, pole_W, tail_W), ((y,), pole_y, tail_y) = of_Y, of_W, of_y
     epsilon = mid(node.epsilon + series.scale * pole.t)
     Y_end, W_end = ([like(a.sum(0), y) for a in side] for side in (Y, W))
     end = replace(node, epsilon=epsilon, Y=Y_end, W=W_end, y=like(y.sum(0), y))
     speed = max(size(series.y[1], *(a[1] for a in (*series.Y, *series.W))) / abs(series.scale), 1.0)
-    accuracy = max(tail_Y, tail_W, tail_y, node.error, system.noise) * max(1.0, size(*node.W, node.y))
+    accuracy = max(tail_Y, tail_W, tail_y, node.error, system.noise) * node.magnitude
     if system.noise:
         # The end of E, where the solution blows up, is as sensitive to the data as a double root.
-        order = 2 if pole_W or pole_y else max(1, round(pole.order))
-        error = max(error, arb(4 * system.noise ** (1 / order)))
-    error = max(error, node.error * TOL.clear, arb(TOL.clear * system.noise))
+        error = max(error, arb(split_by_noise(system.noise, 2 if pole_W or pole_y else pole.order)))
+    error = max(error, node.error * SAFETY, arb(SAFETY * system.noise))
     accuracy = mid(accuracy + min(error, goal) * speed)
     if pole_W or pole_y:
         limit = replace(limit_at(series.at, node, error, node.error), epsilon=exact(epsilon), bounded=False)
@@ -235,8 +232,8 @@ def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
         limit = limit_at(series.at, end, error, accuracy)
         if pole.root == 1 and node.structure.regular and _optimal_at(series, 2 * pole.t):
             # The ratios settle like the power of the distance over that of the next singularity.
-            beyond = power(pole.t / (pole.error + pole.t * node.error), 1 / series.order) / 4
-            limit = replace(limit, continues=float(distance * min(beyond, series.reach(_PATH) / pole.t)))
+            beyond = power(pole.t / (pole.error + pole.t * node.error), 1 / series.order) / SPREAD
+            limit = replace(limit, continues=float(distance * min(beyond, series.reach(PATH) / pole.t)))
     terms = len(y)
     flip = np.array([[(-1) ** j * comb(k, j) for k in range(terms)] for j in range(terms)], dtype=object)
 

@@ -2,30 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from flint import fmpq
 
+from ...errors import IllConditioned, TooLarge
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
-from ...numerics.arithmetic import FAILURES, exact, log2, precision
+from ...numerics.arithmetic import exact, log2, precision
 from ...numerics.effort import allowing
+from ...numerics.journal import attempting, gave_way
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Limit, Piece, Track, cluster_radius
-from ...settings.tracking import TOL, bits_for
+from ...settings import ACCURATE
+from ...settings.tracking import DOUBLINGS, EXACT_DIGITS, SMALL_WORK, WIDE_WORK, bits_for
 from ..protocol import Component
 from . import local_dimension
 from .deflation import node_on, sharpen_crossing
 from .endgame import Endgame
-from .stepping import ILL_CONDITIONED, follow
+from .stepping import follow
 from .tracking import Search
 
-_CLEAN_DIGITS = 20
-"""Enough digits to round a point to the nearest double."""
-_DOUBLINGS = 2
-"""How often the endgame may double its precision."""
 _HEAD_STARTS = (1e-6, 1e-2)
 """Distances from a suspected point at which the endgame tries to start."""
 
@@ -39,7 +37,7 @@ class EmbeddedEngine:
         self._search = Search()
 
     def track(self, system: System, start: Node | Linearization, end: fmpq) -> Track:
-        return follow(system, start, end, self._search, TOL.max_steps)
+        return follow(system, start, end, self._search)
 
     def sharpen(self, system: System, track: Track, end: fmpq, digits: int) -> Track:
         if track.evidence == "rough":
@@ -48,7 +46,7 @@ class EmbeddedEngine:
 
     def retrace(self, system: System, node: Node, end: fmpq, digits: int, *, linear: bool = False) -> Track:
         """Track from the node and sharpen what is found, for a track that this engine did not make."""
-        first = follow(system, node, end, Search(linear=linear), TOL.max_steps)
+        first = follow(system, node, end, Search(linear=linear))
         if first.outcome not in ("event", "stalled"):
             return first
         second = _sharpened(system, first, end, digits)
@@ -57,52 +55,54 @@ class EmbeddedEngine:
         return replace(second, pieces=[*kept, *second.pieces])
 
     def component(self, system: System, limit: Limit) -> Component:
-        return local_dimension.component(system, limit)
+        with attempting("local dimension"):
+            return local_dimension.component(system, limit)
+        return Component(None)
 
 
 def _sharpened(system: System, track: Track, end: fmpq, digits: int) -> Track:
-    node, limit, cost = track.node, track.limit, work(system, track.node)
-    as_it_is = replace(track, pieces=[])
-    if limit and track.evidence == "simple":
-        with suppress(*FAILURES), allowing(math.inf):
-            return replace(as_it_is, limit=_sharpened_crossing(system, track, limit, digits))
-    if cost > TOL.wide_work or (limit and system.noise):
-        return as_it_is
-    digits = max(digits, TOL.exact_digits)
-    policy = Endgame(digits, limit.epsilon if limit else exact(node.epsilon))
+    """Deflation settles a simple crossing. The endgame settles the rest, unless noise limits the event."""
+    if track.limit and track.evidence == "simple":
+        with attempting("deflation"), allowing(math.inf):
+            return replace(track, pieces=[], limit=_sharpened_crossing(system, track, track.limit, digits))
+    if not (track.limit and system.noise):
+        if work(system, track.node) <= WIDE_WORK:
+            return _closed_in(system, track, end, max(digits, EXACT_DIGITS))
+        gave_way("endgame", TooLarge("the problem is too large for multiple precision"))
+    return replace(track, pieces=[])
 
-    def close_in(start: Node, pieces: list[Piece], bits: int) -> Track:
+
+def _closed_in(system: System, track: Track, end: fmpq, digits: int) -> Track:
+    """The endgame from the nearest start that makes a step, in as much precision as it turns out to need."""
+    policy = Endgame(digits, track.limit.epsilon if track.limit else exact(track.node.epsilon))
+
+    def run(start: Node, pieces: list[Piece], bits: int) -> Track:
         with precision(bits):
-            result = follow(system.at(bits), start.at(bits), end, policy, TOL.max_wide_steps)
+            result = follow(system.at(bits), start.at(bits), end, policy)
         return replace(result, pieces=[*pieces, *result.pieces])
 
-    # The last piece magnifies its node's error towards the point, so a small problem keeps less of it.
-    blurred, bits = node.error > TOL.path and cost <= TOL.small_work, bits_for(digits)
-    nearest = None
-    for start, pieces in _starts(track, _HEAD_STARTS[1:] if blurred else _HEAD_STARTS):
-        result = close_in(start, pieces, bits)
-        if (
-            result.outcome != "stalled"
-            or len(result.pieces) > len(pieces)
-            or result.reason.startswith(ILL_CONDITIONED)
-        ):
+    bits, stuck = bits_for(digits), []
+    for start, pieces in _starts(system, track):
+        result = run(start, pieces, bits)
+        if result.status in (None, IllConditioned) or len(result.pieces) > len(pieces):
             break
-        nearest = nearest or result
+        stuck.append(result)
     else:
         # No start made a step, so what stands is what double precision found short of the point.
-        result = nearest or result
-    for _ in range(_DOUBLINGS):
-        if result.outcome == "stalled" and result.reason.startswith(ILL_CONDITIONED) and not system.noise:
-            bits *= 2
-            result = close_in(result.node, result.pieces, bits)
+        result = stuck[0]
+    for doublings in range(1, DOUBLINGS + 1):
+        if result.status is IllConditioned and not system.noise:
+            result = run(result.node, result.pieces, bits << doublings)
     return result if result.outcome == "deferred" else replace(result, node=narrowed(result.node))
 
 
-def _starts(track: Track, distances: tuple[float, ...]) -> Iterator[tuple[Node, list[Piece]]]:
+def _starts(system: System, track: Track) -> Iterator[tuple[Node, list[Piece]]]:
     """Where the endgame may start, nearest to the point first, with the pieces that lead there."""
     if track.limit:
         piece = track.pieces[-1]
-        for distance in (max(d, cluster_radius(track)) for d in distances):
+        # The last piece magnifies its node's error towards the point, so a small problem keeps less of it.
+        blurred = bool(track.node.error > ACCURATE and work(system, track.node) <= SMALL_WORK)
+        for distance in (max(d, cluster_radius(track)) for d in _HEAD_STARTS[blurred:]):
             if distance < abs(piece.scale) / 2:
                 near = node_on(piece, track.node, piece.stop - math.copysign(distance, piece.scale))
                 yield near, [replace(piece, stop=near.epsilon)]
@@ -110,12 +110,13 @@ def _starts(track: Track, distances: tuple[float, ...]) -> Iterator[tuple[Node, 
 
 
 def _sharpened_crossing(system: System, track: Track, limit: Limit, digits: int) -> Limit:
+    """In doubles if they are enough for a large problem, and otherwise to more digits than a double has."""
     node, piece = track.node, track.pieces[-1]
     if system.noise:
         return sharpen_crossing(system, node, piece, limit, None)
-    if work(system, node) > TOL.small_work:
+    if work(system, node) > SMALL_WORK:
         if log2(limit.error) > -digits * log2(10):
             limit = sharpen_crossing(system, node, piece, limit, None)
         if log2(limit.error) <= -digits * log2(10):
             return limit
-    return sharpen_crossing(system, node, piece, limit, max(digits, _CLEAN_DIGITS))
+    return sharpen_crossing(system, node, piece, limit, max(digits, EXACT_DIGITS // 2))

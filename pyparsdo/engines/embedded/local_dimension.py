@@ -4,27 +4,22 @@ The Jacobian's corank only bounds it. The dimension is at least k exactly if a g
 codimension k that passes near the point meets the set near the point, however near it passes.
 """
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 
-from ...numerics.arithmetic import Array, double
+from ...errors import TooLarge, Unclear
+from ...numerics.arithmetic import Array, double, whitening
+from ...numerics.newton import newton
+from ...numerics.rank import decomposed
 from ...sdp.coordinates import Coordinates
 from ...sdp.system import Matrices, System
 from ...sdp.track import Limit
-from ...settings.tracking import TOL
+from ...settings import ACCURATE, RELIABLE, SAFETY, SLACK
+from ...settings.tracking import ON_SLICE, RADII, SLICE_STEPS, SLICED_UNKNOWNS, SLICES
 from ..protocol import Component
-
-MAX_UNKNOWNS = 120
-"""The test is dense in the entries of X, and is not run on more of them than this."""
-_RADII = (0.1, 0.025, 0.006)
-"""The distances of the slices. An isolated root of multiplicity k leaves a residual of about radius**k."""
-_NEAR = 12
-"""A point of the slice counts if it is within this multiple of the radius."""
-_SOLVED = 1e-13
-_SINGULAR = 1e-10
-"""Singular values of the Jacobian below this, or within the point's accuracy, are zero."""
-_STARTS = 4
-_ITERATIONS = 60
 
 
 class _Reduced:
@@ -36,14 +31,11 @@ class _Reduced:
         self.S = system.slack(self.y, float(limit.epsilon))
         self.coordinates = Coordinates([np.ones((p.count, p.n), dtype=bool) for p in system.panels])
         A = self.coordinates.constraint_map(system, system.identity())
-        basis = np.linalg.svd(A)[2][system.m :] if system.m else np.eye(A.shape[1])
+        basis = decomposed(A, 0.0).kernel
         self.dy = np.zeros((len(basis) + system.m, system.m))
-        self.dy[len(basis) :] = np.linalg.inv(np.linalg.cholesky(A @ A.T))
+        self.dy[len(basis) :] = whitening(A @ A.T).T
         self.dX = self.coordinates.scatter(np.vstack([basis, np.zeros_like(A)]))
-        self.dS = [
-            -panel.unpack((panel.A.T @ self.dy.T).T.reshape(len(self.dy), panel.count, -1))
-            for panel in system.panels
-        ]
+        self.dS = system.adjoints(-self.dy.T)
 
     def point(self, x: Array) -> tuple[Matrices, Matrices]:
         X = [X + np.tensordot(x, d, 1) for X, d in zip(self.X, self.dX, strict=True)]
@@ -55,35 +47,33 @@ class _Reduced:
         parts = zip(self.dX, S, X, self.dS, strict=True)
         return value, self.coordinates.gather([dX @ s + a @ dS for dX, s, a, dS in parts]).T
 
-    def curvature(self, v: Array) -> Array:
-        parts = zip(self.dX, self.dS, strict=True)
-        return self.coordinates.gather([np.tensordot(v, dX, 1) @ np.tensordot(v, dS, 1) for dX, dS in parts])
-
     def component(self, dimension: int, x: Array) -> Component:
         return Component(dimension, self.point(x)[0], self.y + x @ self.dy)
 
 
 def component(system: System, limit: Limit) -> Component:
-    """See `Engine.component`."""
-    if (system.sizes * (system.sizes + 1) // 2).sum() > MAX_UNKNOWNS or not limit.bounded:
+    """See `Engine.component`. Raises NumericalError if the test cannot be made."""
+    if not limit.bounded:
         return Component(None)
+    if (system.sizes * (system.sizes + 1) // 2).sum() > SLICED_UNKNOWNS:
+        raise TooLarge("the slicing test is dense in the entries of X")
     F, random = _Reduced(system, limit), np.random.default_rng(0)
-    left, values, right = np.linalg.svd(F.linearize(np.zeros(len(F.dy)))[1])
-    zero = max(_SINGULAR, TOL.clear * limit.accuracy) * max(1.0, values[0])
-    kernel = right[values < zero]
-    corank = len(kernel)
-    if corank == 0 or (corank == 1 and abs(left[:, -1] @ F.curvature(kernel[0])) > np.sqrt(zero)):
+    zero = max(RELIABLE, SAFETY * limit.accuracy)
+    _, values, _, kernel, cokernel = decomposed(F.linearize(np.zeros(len(F.dy)))[1], zero, relative=True)
+    corank, norm = len(kernel), values.max(initial=1.0)
+    # Along the kernel F is its curvature alone. If that leaves the Jacobian's range, the root is double.
+    if not corank or (corank == 1 and (cokernel[:, 0] @ F.linearize(kernel[0])[0]) ** 2 > zero * norm):
         return Component(0)
     if (limit.rank_X + limit.rank_S == system.sizes).all():
         # At a strictly complementary solution the kernel is tangent to a linear space of solutions.
-        return F.component(corank, _complex(random, corank) @ kernel * _RADII[0])
-    tolerance = max(_SOLVED, 10 * limit.accuracy) * max(1.0, values[0])
+        return F.component(corank, _complex(random, corank) @ kernel * RADII[0])
+    tolerance = max(ACCURATE, SLACK * limit.accuracy) * norm
     # Beyond the least nonzero singular value, the slice may meet components that miss the point.
-    scale = min(1.0, 10 * values[values >= zero].min(initial=1.0))
-    if (scale * _RADII[-1]) ** 2 < TOL.clear * tolerance:
-        return Component(None)
+    scale = min(1.0, SLACK * values.min(initial=1.0))
+    if (scale * RADII[-1]) ** 2 < SAFETY * tolerance:
+        raise Unclear("the point is too rough for the nearest slice")
     for dimension in range(corank, 0, -1):
-        for _ in range(_STARTS):
+        for _ in range(SLICES):
             x = _on_slices(F, kernel, dimension, scale, tolerance, random)
             if x is not None:
                 return F.component(dimension, x)
@@ -98,22 +88,25 @@ def _on_slices(
     F: _Reduced, kernel: Array, dimension: int, scale: float, tolerance: float, random: np.random.Generator
 ) -> Array | None:
     """A solution on a random slice of this codimension, if there is one at every radius."""
-    normals, direction = (
-        _complex(random, dimension, len(kernel)) @ kernel,
-        _complex(random, len(kernel)) @ kernel,
-    )
-    x, before, first = direction, 1.0, None
-    for radius in np.array(_RADII) * scale:
-        x, residual_before = x * radius / before, np.inf
-        for _ in range(_ITERATIONS):
-            value, jacobian = F.linearize(x)
-            value = np.concatenate([value, normals @ (x - radius * direction)])
-            residual = np.abs(value).max()
-            if residual < tolerance or abs(residual - residual_before) < 1e-3 * residual:
-                break
-            x = x - scipy.linalg.lstsq(np.vstack([jacobian, normals]), value, lapack_driver="gelsy")[0]
-            residual_before = residual
-        if not (residual < tolerance and np.linalg.norm(x) < _NEAR * radius):
+    normals = _complex(random, dimension, len(kernel)) @ kernel
+    direction = _complex(random, len(kernel)) @ kernel
+
+    def step(state: tuple[Array, float]) -> tuple[float, Callable[[], tuple[Array, float]]]:
+        x, before = state
+        value, jacobian = F.linearize(x)
+        value, matrix = (
+            np.concatenate([value, normals @ (x - radius * direction)]),
+            np.vstack([jacobian, normals]),
+        )
+        residual = np.abs(value).max()
+        # The residual may rise on the way. One that stands still is the least that the slice allows.
+        error = math.inf if residual > max(tolerance, SAFETY * abs(residual - before)) else residual
+        return error, lambda: (x - scipy.linalg.lstsq(matrix, value, lapack_driver="gelsy")[0], residual)
+
+    x, last, first = direction, 1.0, None
+    for radius in np.array(RADII) * scale:
+        (x, _), run = newton((x * radius / last, math.inf), step, tolerance, limit=SLICE_STEPS)
+        if not (run.reached and np.linalg.norm(x) < ON_SLICE * radius):
             return None
-        first, before = x if first is None else first, radius
+        first, last = x if first is None else first, radius
     return first

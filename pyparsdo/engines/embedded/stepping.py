@@ -6,24 +6,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from flint import fmpq
 
-from ...errors import IllConditioned, Inconsistent, NoConvergence, Unclear
+from ...errors import IllConditioned, Inconsistent, NoConvergence, NumericalError, Unclear
 from ...local.linearization import Linearization, node_of, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.series import Series
-from ...numerics.arithmetic import DOUBLE, FAILURES, Array, Real, log2, mid, number, size
+from ...numerics.arithmetic import DOUBLE, Array, Real, log2, mid, number, size
 from ...numerics.effort import Deferred, Interrupted, spend
+from ...numerics.journal import gave_way, using
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Piece, Track
-from ...settings.tracking import TOL
+from ...settings import ACCURATE, SAFETY, SLACK
+from ...settings.tracking import HALVINGS, MAX_STEPS, MAX_WIDE_STEPS, PATH, SMALL_WORK, USABLE
 
-ILL_CONDITIONED = "the solution is too ill-conditioned"
-_FIRST_SCALE = 0.1
-_HALVINGS = 8
-_PREDICTION = 100
-"""The error of a stored piece at its far end, as a multiple of the error allowed in a node."""
-_NEGLIGIBLE = 1e-9
-"""A series whose last terms stay below this fraction of its first has no pole within the step."""
+PROBE_ORDERS = 9, 18
+"""The terms of the probe for a first look, and for a closer one."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +36,9 @@ class Sighting:
 
 @dataclass
 class Decision:
-    """What to do with a series: step to t, or finish with this track, whose pieces start at the series."""
+    """What to do with a series: use it up to t, and go on from there unless this track finishes it."""
 
+    series: Series
     t: Real = 0.0
     finish: Track | None = None
     sighting: Sighting | None = None
@@ -54,72 +52,68 @@ class Progress:
     pieces: list[Piece] = field(default_factory=list)
     sighting: Sighting | None = None
 
-    def track(self, ending: Track) -> Track:
-        return replace(ending, node=narrowed(ending.node), pieces=[*self.pieces, *ending.pieces])
+
+Policy = Callable[[Linearization, Real, Real, Progress], Decision]
+"""Maps a linearization, a signed scale and the t of the end to a decision."""
 
 
-Policy = Callable[[Linearization, Real, Real, Progress], tuple[Series, Decision]]
-"""Maps a linearization, a signed scale and the distance to the end to a series and a decision."""
-
-
-def follow(system: System, start: Node | Linearization, end: fmpq, policy: Policy, steps: int) -> Track:
+def follow(system: System, start: Node | Linearization, end: fmpq, policy: Policy) -> Track:
     """Step from `start` towards `end` until the policy finishes, or no step can be made."""
+    method, steps = ("tracking", MAX_STEPS) if system.bits == DOUBLE else ("endgame", MAX_WIDE_STEPS)
     progress = Progress(node_of(start))
-    if progress.node.bits > system.bits == DOUBLE:
-        reason = "the solution is too ill-conditioned for double precision"
-        return Track("stalled", progress.node, reason=reason)
-    target = number(end, system.bits)
     try:
-        at = settle(system, start) if isinstance(start, Node) else start
-        scale = number(_FIRST_SCALE if target > at.node.epsilon else -_FIRST_SCALE, system.bits)
-        scale = mid(scale * min(1.0, 10 * at.margin))
-        for _ in range(steps):
-            progress.node = at.node
-            spend()
-            series, decision = policy(at, scale, abs(mid(target - at.node.epsilon)), progress)
-            if not at.node.structure.strictly_complementary:
-                _check_rank(series, decision)
-            if decision.finish:
-                return progress.track(decision.finish)
-            at, t = _advance(system, series, decision.t)
-            progress.pieces, progress.node = [*progress.pieces, series.piece(t)], at.node
-            progress.sighting, scale = decision.sighting, mid(scale * t)
-            if decision.sighting:
-                left = abs(mid(decision.sighting.epsilon - at.node.epsilon))
-                scale = mid(scale * min(1.0, left / abs(scale)))
-        reason = f"the tracker used its {steps} steps"
-    except FAILURES as error:
+        with using(method):
+            ending = _run(system, start, number(end, system.bits), policy, steps, progress)
+    except NumericalError as error:
+        gave_way(method, error)
+        # A stalled node keeps its precision, since double precision may not tell it from a singular point.
         reason = f"{error} in {system.bits}-bit arithmetic"
+        return Track("stalled", progress.node, progress.pieces, reason=reason, status=type(error))
     except Deferred:
         return Track("deferred", progress.node, progress.pieces)
-    except Interrupted as error:
-        return progress.track(Track("interrupted", progress.node, reason=str(error)))
-    except KeyboardInterrupt:
-        return progress.track(Track("interrupted", progress.node, reason="the run was interrupted"))
-    # A stalled node keeps its precision, since double precision may not tell it from a singular point.
-    return Track("stalled", progress.node, progress.pieces, reason=reason)
+    except (Interrupted, KeyboardInterrupt) as error:
+        ending = Track("interrupted", progress.node, reason=str(error) or "the run was interrupted")
+    return replace(ending, node=narrowed(ending.node), pieces=[*progress.pieces, *ending.pieces])
 
 
-def _check_rank(series: Series, decision: Decision) -> None:
+def _run(
+    system: System, start: Node | Linearization, end: Real, policy: Policy, steps: int, progress: Progress
+) -> Track:
+    if progress.node.bits > system.bits == DOUBLE:
+        raise IllConditioned("the solution is too ill-conditioned")
+    at = settle(system, start) if isinstance(start, Node) else start
+    scale = number(min(1 / SLACK, at.margin) * (1 if end > at.node.epsilon else -1), system.bits)
+    for _ in range(steps):
+        progress.node, t_end = at.node, mid(abs(mid(end - at.node.epsilon)) / abs(scale))
+        spend()
+        decision = policy(at, scale, t_end, progress)
+        if not at.node.structure.strictly_complementary:
+            _check_rank(decision.series, decision.t)
+        if decision.finish or decision.t >= t_end:
+            return decision.finish or Track("end", at.node, [decision.series.piece(t_end)])
+        at, t = _advance(system, decision.series, decision.t)
+        progress.pieces, progress.node = [*progress.pieces, decision.series.piece(t)], at.node
+        progress.sighting, scale = decision.sighting, mid(scale * t)
+        if decision.sighting and (left := abs(mid(decision.sighting.epsilon - at.node.epsilon))) > 0:
+            scale = mid(scale * min(1.0, left / abs(scale)))
+    raise NoConvergence(f"the tracker used its {steps} steps")
+
+
+def _check_rank(series: Series, t: Real) -> None:
     """That W vanishes on T is one condition more than the series can enforce, so it is tested."""
     at = series.at
-    tolerance = max(TOL.path, at.node.error, at.system.noise * noise_gain(at))
-    ahead = (
-        [abs((piece.stop - piece.start) / series.scale) for piece in decision.finish.pieces]
-        if decision.finish
-        else []
-    )
-    predicted = series.evaluate(mid(min(max([decision.t, *ahead]) / 2, series.reach(tolerance))))
-    if residual_size(predicted, residual(at.system, predicted)) > TOL.clear * tolerance:
+    tolerance = max(ACCURATE, at.node.error, at.system.noise * noise_gain(at))
+    predicted = series.evaluate(mid(min(t / 2, series.reach(tolerance))))
+    if residual_size(predicted, residual(at.system, predicted)) > SAFETY * tolerance:
         raise Inconsistent("the rank of X does not stay constant")
 
 
 def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Real]:
     """Correct the prediction at t, or failing that at a fraction of t."""
-    failure: Exception = NoConvergence("the step size collapsed")
-    cheap = system.bits == DOUBLE and work(system, series.node) <= TOL.small_work
-    usable = TOL.accurate if cheap else TOL.usable
-    for _ in range(_HALVINGS):
+    failure: NumericalError = NoConvergence("the step size collapsed")
+    cheap = system.bits == DOUBLE and work(system, series.node) <= SMALL_WORK
+    usable = SLACK * PATH if cheap else USABLE
+    for _ in range(HALVINGS):
         predicted = series.evaluate(t)
         if not abs(mid(predicted.epsilon - series.node.epsilon)) > 0:
             break
@@ -128,17 +122,18 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
             t = (predicted.epsilon - series.node.epsilon) / series.scale
         try:
             at = settle(system, predicted)
-            if system.bits != DOUBLE and system.noise * TOL.clear > min(at.margin, TOL.clear / at.condition):
+            if system.bits != DOUBLE and system.noise * SAFETY > min(at.margin, SAFETY / at.condition):
                 raise Unclear("the rounding of the data hides the structure")
             # Rounding in the series can exceed its tail; then the corrector has much to do.
-            faithful = system.bits != DOUBLE or at.correction <= _PREDICTION * usable
-            if faithful and at.node.error <= min(usable, at.margin / TOL.clear):
+            faithful = system.bits != DOUBLE or at.correction <= SLACK**2 * usable
+            if faithful and at.node.error <= min(usable, at.margin / SAFETY):
                 return at, t
-            failure = IllConditioned(ILL_CONDITIONED)
-            if cheap and at.node.error < TOL.usable:
+            failure = IllConditioned("the solution is too ill-conditioned")
+            if cheap and at.node.error < USABLE:
                 break
-        except FAILURES as error:
+        except NumericalError as error:
             failure = error
+        gave_way("full step", failure)
         t = mid(t / 2)
     raise failure
 
@@ -149,7 +144,7 @@ def radius(series: Array, h: Real, noise: Real = 0.0) -> float:
     if not series.size:
         return np.inf
     logs = {k: log2(size(series[k])) for k in (0, last - 5, last - 4, last - 1, last)}
-    if max(logs[k] + k * log2(h) for k in (last - 1, last)) < logs[0] + log2(max(_NEGLIGIBLE, noise)):
+    if max(logs[k] + k * log2(h) for k in (last - 1, last)) < logs[0] + log2(max(USABLE, noise)):
         return np.inf
     # Of two neighbouring orders, a symmetry may cancel one.
     k = max((last - 1, last), key=lambda k: logs[k] + k * log2(h))

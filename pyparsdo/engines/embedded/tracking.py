@@ -12,34 +12,32 @@ from ...errors import IllConditioned, NoConvergence
 from ...local.limits import limit_at, lost_rank
 from ...local.linearization import Linearization
 from ...local.newton import moved, residual, residual_size
-from ...local.poles import Pole, nearest_pole
+from ...local.poles import Pole, nearest_pole, split_by_noise
 from ...local.positivity import Reach, definite_reach, definite_throughout
 from ...local.series import Probe, Series
-from ...numerics.arithmetic import DOUBLE, Array, exact, size, symmetric
+from ...numerics.arithmetic import Array, exact, size, symmetric
+from ...numerics.journal import using
 from ...sdp.node import work
-from ...sdp.system import System
 from ...sdp.track import Track
-from ...settings.tracking import TOL
-from .stepping import Decision, Progress, Sighting, radius
+from ...settings import ACCURATE, RELIABLE, ROUNDOFF, SAFETY, SLACK
+from ...settings.tracking import (
+    BEFORE_OBSTACLE,
+    BENIGN,
+    HAND_OVER,
+    NOISE_MARGIN,
+    NOISIEST,
+    PATH,
+    SMALL_WORK,
+    SPREAD,
+    WIDE_WORK,
+    WITHIN_RADIUS,
+)
+from .stepping import PROBE_ORDERS, Decision, Progress, Sighting, radius
 
-_PAST_THE_END = 1.01
+_ORDER = 28
+_PAST_THE_END = 1 + SLACK**-2
 """The search goes this far beyond the end, so that a singular point at the end is seen as one."""
-_WITHIN_RADIUS = 0.6
-"""The fraction of the probe's radius of convergence that a step may cover."""
-_BEFORE_OBSTACLE = 0.85
-"""The fraction of the way to a pole or to a small eigenvalue that a step may cover."""
-_TRANSVERSAL = 1e-3
-"""A root is a crossing if the stretch in which its eigenvalue is lost in rounding is below this fraction
-of the distance to it."""
-_ROUGH = 1e-8
-"""The relative error at which a point is handed to multiple precision, which will check it anyway."""
-_HAND_OVER = (1e-5, 1e-7)
-"""The distance from a branch point at which multiple precision takes over a small and a large problem."""
-_AT_THE_END = 8
-"""A point within this multiple of its own blur from the end is taken to be the end."""
-_NOISE_MARGIN = 30
-"""An effect within this multiple of that of one random rounding is put down to rounding."""
-_SHORTEST_STEP = 1e-11
+_SHORTEST_STEP = RELIABLE / SLACK
 _LARGE_CONE = 30
 _REMAINDER = 0.02
 """In a large cone, the terms of a series below this fraction of the margin are bounded, not factored."""
@@ -52,19 +50,17 @@ class Search:
     """
 
     def __init__(self, *, linear: bool = False) -> None:
-        self._order = 1 if linear else TOL.order
+        self._order = 1 if linear else _ORDER
         self._opening: Series | None = None
 
-    def __call__(
-        self, at: Linearization, scale: float, distance: float, progress: Progress
-    ) -> tuple[Series, Decision]:
+    def __call__(self, at: Linearization, scale: float, t_end: float, progress: Progress) -> Decision:
         if self._opening and self._opening.at is at and self._opening.scale == -scale:
             series = self._opening.reversed()
         else:
             series = Series(at, scale, self._order)
         if not progress.pieces:
             self._opening = series
-        return series, _decide(series, distance / abs(scale))
+        return _decide(series, t_end)
 
 
 @dataclass(frozen=True)
@@ -73,34 +69,34 @@ class _Outlook:
 
     valid: float
     reach: Reach
-    probe: Array | None
+    probe: Array
     radius: float
 
     @property
     def clear(self) -> float:
         """Nothing is singular up to here."""
-        return min(self.reach.safe, _WITHIN_RADIUS * self.radius)
+        return min(self.reach.safe, WITHIN_RADIUS * self.radius)
 
 
 def _look(series: Series, t_end: float) -> _Outlook:
     at, error = series.at, series.node.error
-    tolerance = max(min(TOL.path, at.margin / TOL.clear**2), 10 * error)
+    tolerance = max(min(ACCURATE, at.margin / SAFETY**2), SLACK * error)
     valid = min(series.reach(tolerance), _PAST_THE_END * t_end + _SHORTEST_STEP / abs(series.scale))
-    reach = _positive_reach(series, valid, 10 * (error + series.tail(valid) + _defect(series, valid)))
+    reach = _positive_reach(series, valid, SLACK * (error + series.tail(valid) + _defect(series, valid)))
     if series.order == 1:
-        return _Outlook(valid, reach, None, float("inf"))
+        return _Outlook(valid, reach, np.zeros((0, 0)), np.inf)
     probe = Probe(series)
-    for order in TOL.probe_orders:
+    for order in PROBE_ORDERS:
         terms = probe.up_to(order)
         rho = radius(terms, valid)
-        if _WITHIN_RADIUS * rho > reach.safe:
+        if WITHIN_RADIUS * rho > reach.safe:
             break
     return _Outlook(valid, reach, terms, rho)
 
 
 def _defect(series: Series, t: float) -> float:
     """The residual at t, where a margin is so small that the series may be worse than its tail says."""
-    if series.at.margin > 1 / TOL.benign:
+    if series.at.margin > 1 / BENIGN:
         return 0.0
     predicted = series.evaluate(t)
     r, R, _ = residual(series.at.system, predicted)
@@ -121,124 +117,102 @@ def _positive_reach(series: Series, valid: float, fuzz: float) -> Reach:
 def _decide(series: Series, t_end: float) -> Decision:
     outlook, unit = _look(series, t_end), abs(series.scale)
     if outlook.clear >= t_end:
-        return Decision(finish=Track("end", series.node, [series.piece(t_end)]))
+        return Decision(series, t_end)
     # Rounding blurs a flat root, which is then best seen from a distance.
-    caution = _WITHIN_RADIUS if series.at.system.noise else _BEFORE_OBSTACLE
+    caution = WITHIN_RADIUS if series.at.system.noise else BEFORE_OBSTACLE
     step = outlook.clear * (caution if outlook.reach.safe < outlook.valid else 1)
     pole, crossing = _nearest_event(series, outlook)
     if pole and (ending := _ending(series, outlook, pole, crossing, t_end)):
-        return Decision(finish=ending)
-    if pole and (crossing or pole.error < _TRANSVERSAL * pole.t):
-        step = min(outlook.reach.safe, pole.t * _BEFORE_OBSTACLE, t_end / _PAST_THE_END)
+        return Decision(series, pole.t, ending)
+    if pole and (crossing or _is_sharp(pole)):
+        step = min(outlook.reach.safe, pole.t * BEFORE_OBSTACLE, t_end / _PAST_THE_END)
     if not step * unit > _SHORTEST_STEP:
         raise NoConvergence("the step size collapsed")
-    return Decision(step, sighting=Sighting(series.node.epsilon + series.scale * pole.t) if pole else None)
+    sighting = Sighting(series.node.epsilon + series.scale * pole.t) if pole else None
+    return Decision(series, step, sighting=sighting)
+
+
+def _is_sharp(pole: Pole) -> bool:
+    return bool(SAFETY * pole.error < pole.t)
 
 
 def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end: float) -> Track | None:
     """The event, if the series reaches it and locates it as well as is needed or possible."""
     node, system, unit = series.node, series.at.system, abs(series.scale)
     distance, fuzz = pole.t * unit, max(node.error, system.noise)
-    affordable = work(system, node) <= TOL.wide_work
+    affordable = work(system, node) <= WIDE_WORK
     checked_later = affordable and not system.noise
-    blur, tolerance = (
-        max(TOL.clear * fuzz / unit, checked_later * _ROUGH * pole.t),
-        max(10 * TOL.path, 100 * fuzz),
-    )
-    split = _split_by_noise(system, pole) / unit
-    if abs(pole.t - t_end) < _AT_THE_END * split:
+    # Multiple precision needs only half the digits of a point that it will check anyway.
+    blur = np.inf if crossing else max(SAFETY * fuzz / unit, checked_later * ROUNDOFF**0.5 * pole.t)
+    tolerance, split = max(PATH, SLACK**2 * fuzz), split_by_noise(system.noise, pole.order) / unit
+    if abs(pole.t - t_end) < 2 * SPREAD * split:
         # The end is a point that was established from its other side, or the end of the domain.
-        blur = max(blur, split / 4)
+        blur = max(blur, split / SPREAD)
     short = series.truncated(pole.t) if series.tail(pole.t) > tolerance else series
-    settled = crossing or pole.error < _TRANSVERSAL * pole.t
-    reached = short.tail(pole.t) <= tolerance and (crossing or pole.error <= blur)
-    if (
-        not reached
-        and not checked_later
-        and settled
-        and max(short.tail(pole.t), pole.error * unit) < TOL.noisiest
-    ):
-        reached = _within_noise(series, short, outlook, None if crossing else pole, pole.t, tolerance, blur)
+    settled, tail = crossing or _is_sharp(pole), short.tail(pole.t)
+    reached = tail <= tolerance and pole.error <= blur
+    if not (reached or checked_later) and settled and max(tail, pole.error * unit) < NOISIEST:
+        reached = _within_noise(series, short, outlook, pole, tolerance, blur)
     if reached:
         return _event(short, outlook, pole, pole.error * unit, crossing)
-    degraded = checked_later and settled and node.error > min(10 * TOL.path, series.at.margin * _ROUGH)
-    near = short.tail(pole.t) > tolerance and distance < _HAND_OVER[work(system, node) > TOL.small_work]
+    degraded = checked_later and settled and node.error > min(PATH, series.at.margin * ROUNDOFF**0.5)
+    near = tail > tolerance and distance < HAND_OVER[work(system, node) > SMALL_WORK]
     if affordable and (near or degraded):
         raise IllConditioned("the solution is not analytic at a singular point ahead")
     return None
 
 
-def _split_by_noise(system: System, pole: Pole) -> float:
-    """Rounding splits a root of order p by the p-th root of the noise."""
-    return float(4 * system.noise ** (1 / max(1, round(pole.order))))
-
-
+@using("noise test")
 def _within_noise(
-    series: Series,
-    short: Series,
-    outlook: _Outlook,
-    pole: Pole | None,
-    t: float,
-    tolerance: float,
-    blur: float,
+    series: Series, short: Series, outlook: _Outlook, pole: Pole, tolerance: float, blur: float
 ) -> bool:
     """Whether what keeps the series from an event is no more than a rounding error of the data could cause.
 
     A singular point magnifies such errors by an unknown power of the distance, so the effect is measured.
     """
     node, random = series.node, np.random.default_rng(2)
-    noise = max(series.at.system.noise, 2.0**-DOUBLE)
+    noise = max(series.at.system.noise, ROUNDOFF)
     Y, W, (y,) = (
         [noise * size(a) * random.normal(size=a.shape) * (a != 0) for a in side]
         for side in (node.Y, node.W, [node.y])
     )
     shaken = moved(node, (Y, [symmetric(a) for a in W], y))
     other = Series(Linearization(series.at.system, shaken), series.scale, series.order)
-    if short.tail(t) > max(tolerance, _NOISE_MARGIN * short.last_difference(other, t)):
+    if short.tail(pole.t) > max(tolerance, NOISE_MARGIN * short.last_difference(other, pole.t)):
         return False
-    if pole is None or pole.error <= blur:
+    if pole.error <= blur:
         return True
-    probe = None if outlook.probe is None else Probe(other).up_to(len(outlook.probe) - 1)
+    probe = Probe(other).up_to(len(outlook.probe) - 1) if outlook.probe.size else outlook.probe
     again = _first_pole(other, probe, outlook.valid)
     scatter = max(abs(again.t - pole.t), abs(again.error - pole.error)) if again else 0.0
-    return bool(pole.error <= _NOISE_MARGIN * scatter)
+    return bool(pole.error <= NOISE_MARGIN * scatter)
 
 
 def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool]:
     """The first singular point in sight, and whether it is a transversal crossing."""
-    reach = outlook.reach
-    jacobian = nearest_pole(outlook.probe) if outlook.probe is not None else None
-    if reach.root is not None and reach.root - reach.safe < _TRANSVERSAL * reach.root:
-        rate = max(1.0, size(*series.node.W, series.node.y))
-        error = 4 * (series.node.error + series.tail(reach.root)) * rate / reach.slope
-        crossing = Pole(reach.root, error, 1.0)
+    reach, jacobian = outlook.reach, nearest_pole(outlook.probe)
+    # A root is a crossing if its eigenvalue is lost in rounding only on a small part of the way to it.
+    if reach.root is not None and SAFETY * (reach.root - reach.safe) < reach.root:
+        error = SPREAD * (series.node.error + series.tail(reach.root)) * series.node.magnitude / reach.slope
         # The Jacobian may turn singular at the crossing or after it, but not before.
-        if outlook.radius * _WITHIN_RADIUS > reach.root:
-            return crossing, True
-        if (
-            jacobian
-            and jacobian.error < _TRANSVERSAL * jacobian.t
-            and jacobian.t + jacobian.error > reach.root - error
-        ):
-            return crossing, True
+        later = jacobian and _is_sharp(jacobian) and jacobian.t + jacobian.error > reach.root - error
+        if later or outlook.radius * WITHIN_RADIUS > reach.root:
+            return Pole(reach.root, error, 1.0), True
         return jacobian, False
     if reach.safe >= outlook.valid and jacobian is None and series.node.structure.unique:
         return None, False
     return _first_pole(series, outlook.probe, outlook.valid), False
 
 
-def _first_pole(series: Series, probe: Array | None, valid: float) -> Pole | None:
+def _first_pole(series: Series, probe: Array, valid: float) -> Pole | None:
     """The nearest real pole of the inverse of W, of S or of the Jacobian, unless something else is nearer."""
-    monitors = [*series.resolvents(TOL.order), *([] if probe is None else [probe])]
+    monitors = [*series.resolvents(_ORDER), probe]
     found = [nearest_pole(w) for w in monitors]
-    poles = [pole for pole in found if pole]
-    if not poles:
+    if not (poles := [pole for pole in found if pole]):
         return None
     first = min(poles, key=lambda pole: pole.t)
-    if any(
-        pole is None and radius(w, valid) < _BEFORE_OBSTACLE * first.t
-        for w, pole in zip(monitors, found, strict=True)
-    ):
+    unsettled = (w for w, pole in zip(monitors, found, strict=True) if pole is None)
+    if any(radius(w, valid) < BEFORE_OBSTACLE * first.t for w in unsettled):
         return None
     same = [pole for pole in poles if pole.t - first.t <= pole.error + first.error]
     return min(same, key=lambda pole: pole.error)
@@ -247,11 +221,10 @@ def _first_pole(series: Series, probe: Array | None, valid: float) -> Pole | Non
 def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing: bool) -> Track:
     at, node, system = series.at, series.node, series.at.system
     speed = size(series.y[1], *(W[1] for W in series.W), *series.C_bar) / abs(series.scale)
-    rate = max(1.0, size(*node.W, node.y))
-    accuracy = (series.tail(pole.t) + max(node.error, system.noise)) * rate + error * speed
+    accuracy = (series.tail(pole.t) + max(node.error, system.noise)) * node.magnitude + error * speed
     limit = limit_at(at, series.evaluate(pole.t), error, accuracy)
-    regular = outlook.radius * _WITHIN_RADIUS > pole.t and node.structure.regular
+    regular = outlook.radius * WITHIN_RADIUS > pole.t and node.structure.regular
     if crossing and regular and lost_rank(system, node, limit) == 1:
         return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
-    blur = _split_by_noise(system, pole) + 4 * limit.accuracy / max(speed, 1.0)
+    blur = split_by_noise(system.noise, pole.order) + SPREAD * limit.accuracy / max(speed, 1.0)
     return Track("event", node, [series.piece(pole.t)], replace(limit, error=exact(error + blur)))

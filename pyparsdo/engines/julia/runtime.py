@@ -16,6 +16,7 @@ from typing import Any
 
 from ...errors import EngineError
 from ...numerics.effort import seconds_left
+from ...numerics.journal import using
 
 REMEDY = "Run `pyparsdo setup-julia`, or use the embedded engine."
 
@@ -86,6 +87,7 @@ class Runtime:
         self._thread = threading.get_ident()
         self._juliacall_version: str = juliacall.__version__
 
+    @using("Julia")
     def call(self, function: str, *arguments: Any) -> Any:
         """Call a function of ParSDO.Bridge. A Julia exception becomes an EngineError."""
         if threading.get_ident() != self._thread:

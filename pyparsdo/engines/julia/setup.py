@@ -10,6 +10,8 @@ from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
+from platformdirs import user_state_path
+
 from ...errors import EngineError
 from .runtime import REMEDY, is_configured_by_user, julia_project
 
@@ -34,9 +36,8 @@ except EngineError as error:
 
 def _marker() -> Path:
     """The file that records a finished setup of this installation; the installation may be read-only."""
-    state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local/state"
     installation = hashlib.sha256(os.fsencode(f"{sys.prefix}\n{julia_project()}")).hexdigest()[:16]
-    return Path(state) / "pyparsdo" / f"julia-{installation}"
+    return user_state_path("pyparsdo", appauthor=False) / f"julia-{installation}"
 
 
 def _stamp() -> str:

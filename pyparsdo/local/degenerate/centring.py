@@ -5,60 +5,92 @@ gradient of log det is normal to the optimal face, so it is balanced by multipli
 that define the face. Any fixed slice would instead leave the cone before the face collapses.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ...numerics.arithmetic import Array, congruence, definite_solver, matmul, transpose, zeros
+from ...numerics.arithmetic import (
+    Array,
+    congruence,
+    definite_solver,
+    inverse,
+    is_wide,
+    matmul,
+    power,
+    roundoff,
+    size,
+    transpose,
+)
+from ...numerics.journal import using
 from ...numerics.products import sum_of_products
 from ...sdp.system import Matrices
-from ..coefficients import series_from
-from .freedom import TRACE_WEIGHT, Freedom, apply, flat
+from ...settings.tracking import CENTRED, TRACE_WEIGHT
+from ..coefficients import Coefficients, Multiplier, series_from
+from ..linearization import Linearization, Step
+from .freedom import Freedom, apply, dual_on_T, flat
 
-if TYPE_CHECKING:
-    from ..series import Series
+
+def _weighted(H: Matrices) -> Matrices:
+    return [h - np.eye(h.shape[-1]) * TRACE_WEIGHT for h in H]
+
+
+def to_centre(at: Linearization) -> Step | None:
+    """The step to the analytic centre of the optimal face, unless the node is there."""
+    freedom, system, coordinates = at.freedom, at.system, at.coordinates
+    if freedom is None:
+        return None
+    # What is left of the gradient stays constant along a series. It is up to the decrement over the
+    # margin, and takes over where small eigenvectors turn or the face blows up.
+    tolerance = power(roundoff(at.node.y), 1 / 2) if is_wide(at.node.y) else CENTRED * min(1.0, at.margin)
+    with using("centring"):
+        dy = freedom.dual.to_centre(
+            lambda dy: [inverse(S - A) for S, A in zip(at.S_full, system.adjoint(dy), strict=True)],
+            lambda H: -system.apply(_weighted(H)),
+            tolerance,
+        )
+        w = freedom.primal.to_centre(
+            lambda w: [inverse(W + D) for W, D in zip(at.W_full, coordinates.scatter(w), strict=True)],
+            lambda H: coordinates.gather(_weighted(H)),
+            tolerance,
+        )
+    return ([Y * 0 for Y in at.node.Y], coordinates.scatter(w), dy) if size(dy, w) > 0 else None
 
 
 class DualCentre:
     """Keeps A(S_full⁻¹ + Z Yᵀ) constant, with a multiplier Z of S Y = 0."""
 
-    def __init__(self, series: "Series", freedom: Freedom) -> None:
-        at = series.at
-        self.at, self.freedom = at, freedom
+    def __init__(self, series: Coefficients, freedom: Freedom, C_bar: Matrices) -> None:
+        at = self.at = series.at
+        self.turning, self._dual, self._C_bar = freedom.dual.turning, freedom.dual, C_bar
         self.H = series_from(at.H, series.order)
-        gradient = at.system.apply([H - np.eye(H.shape[-1]) * TRACE_WEIGHT for H in at.H])
-        self._turned = freedom.dual_on_T(freedom.dual.turning)
+        self._turned = dual_on_T(at.system, at.node, self.turning)
         self._fit = definite_solver(matmul(flat(self._turned).T, flat(self._turned)))
-        self.Z = series_from(self._multiplier(gradient), series.order)
+        self.Z = series_from(self._multiplier(at.system.apply(_weighted(at.H))), series.order)
 
     def _multiplier(self, gradient: Array) -> Matrices:
         at = self.at
         Z = [Y * 0 for Y in at.node.Y]
-        if self.freedom.dual.turning.size:
-            amounts = -self._fit(apply(self.freedom.dual.turning.T, gradient))
+        if self.turning.size:
+            amounts = -self._fit(apply(self.turning.T, gradient))
             Z = [np.tensordot(amounts, a, 1) for a in self._turned]
-            gradient = gradient + at.system.apply(
-                [matmul(z, transpose(Y)) for z, Y in zip(Z, at.node.Y, strict=True)]
-            )
+            pairs = zip(Z, at.node.Y, strict=True)
+            gradient = gradient + at.system.apply([matmul(z, transpose(Y)) for z, Y in pairs])
         dY, dW, _ = at.solve(-gradient, [Y * 0 for Y in at.node.Y], steer=False)
         parts = zip(Z, dY, at.node.W, at.node.Y, dW, strict=True)
         return [z + matmul(a, W) * 2 + matmul(Y, b) for z, a, W, Y, b in parts]
 
-    def correct(self, series: "Series", k: int) -> None:
+    def correct(self, series: Coefficients, k: int) -> None:
         """Centre the k-th coefficient of y. The lower orders must be done."""
         at, system = self.at, self.at.system
         packed = []
         for p, (panel, H) in enumerate(zip(system.panels, self.H, strict=True)):
-            pushed = panel.times(series.S[p][1 : k + 1], H[k - 1 :: -1]) + matmul(series.C_bar[p], H[k - 1])
+            pushed = panel.times(series.S[p][1 : k + 1], H[k - 1 :: -1]) + matmul(self._C_bar[p], H[k - 1])
             H[k] = -matmul(H[0], pushed)
             packed.append(panel.outer(self.Z[p][:k], series.Y[p][k:0:-1]))
         turned = system.apply_packed(packed)
-        dy = -self.freedom.dual.step(system.apply([H[k] for H in self.H]) + turned)
+        dy = -self._dual.step(system.apply([H[k] for H in self.H]) + turned)
         for H, A in zip(self.H, system.adjoint(dy), strict=True):
             H[k] += congruence(H[0], A)
-        for Z, new in zip(
-            self.Z, self._multiplier(system.apply([H[k] for H in self.H]) + turned), strict=True
-        ):
+        gradient = system.apply([H[k] for H in self.H]) + turned
+        for Z, new in zip(self.Z, self._multiplier(gradient), strict=True):
             Z[k] = new
         series.add(k, ([Y * 0 for Y in at.node.Y], [W * 0 for W in at.node.W], dy))
 
@@ -66,49 +98,38 @@ class DualCentre:
 class PrimalCentre:
     """Keeps W_full⁻¹ - Yᵀ (weight · I + Aᵀ(u)) Y - L Vᵀ constant, with multipliers u and, if T ≠ 0, L."""
 
-    def __init__(self, series: "Series", freedom: Freedom) -> None:
-        at, order = series.at, series.order
-        self.at, self.freedom = at, freedom
+    def __init__(self, series: Coefficients, freedom: Freedom) -> None:
+        at, order, self.freedom = series.at, series.order, freedom
         self.inverse = series_from(at.W_inverse, order)
-        self.U = [zeros((order + 1, panel.count, panel.support), at.node.y) for panel in at.system.panels]
-        self.E = series_from([Y * TRACE_WEIGHT for Y in at.node.Y], order)
+        self.u = Multiplier(series, TRACE_WEIGHT)
         self.L = series_from([V * 0 for V in at.V], order)
         self._leaving = np.hstack([freedom.primal.pinned, freedom.primal.turning])
         self._on_V = freedom.primal_on_T(self._leaving)
         self._fit = definite_solver(matmul(flat(self._on_V).T, flat(self._on_V)))
         self._balance(series, 0)
 
-    def _gradient(self, series: "Series", k: int) -> Array:
-        return series.at.coordinates.gather(
-            [
-                inverse[k]
-                - sum_of_products(transpose(Y[: k + 1]), E[k::-1])
-                - sum_of_products(L[: k + 1], transpose(V[k::-1]))
-                for inverse, Y, E, L, V in zip(self.inverse, series.Y, self.E, self.L, series.V, strict=True)
-            ]
-        )
+    def _gradient(self, series: Coefficients, k: int) -> Array:
+        parts = zip(self.inverse, self.L, series.V, strict=True)
+        wanted = [H[k] - sum_of_products(L[: k + 1], transpose(V[k::-1])) for H, L, V in parts]
+        return self.u.excess(wanted, series, k)
 
-    def _balance(self, series: "Series", k: int) -> None:
-        at, gradient = self.at, self._gradient(series, k)
+    def _balance(self, series: Coefficients, k: int) -> None:
+        gradient = self._gradient(series, k)
         if self._leaving.size:
             amounts = self._fit(apply(self._leaving.T, gradient))
             for L, on_V in zip(self.L, self._on_V, strict=True):
                 L[k] += np.tensordot(amounts, on_V, 1)
             gradient = self._gradient(series, k)
-        u = at.saddle(np.concatenate([at.node.y * 0, gradient]))[: at.system.m]
-        parts = zip(at.system.panels, self.U, self.E, at.node.Y, at.system.adjoint_packed(u), strict=True)
-        for panel, U, E, Y, packed in parts:
-            U[k] = packed
-            E[k] += panel.times(packed[None], Y[None])
+        self.u.balance(k, gradient)
 
-    def correct(self, series: "Series", k: int) -> None:
+    def correct(self, series: Coefficients, k: int) -> None:
         """Centre the k-th coefficient of W. The lower orders must be done."""
-        at = self.at
-        for p, (panel, inverse, Y) in enumerate(zip(at.system.panels, self.inverse, series.Y, strict=True)):
-            inverse[k] = -matmul(inverse[0], sum_of_products(series.W[p][1 : k + 1], inverse[k - 1 :: -1]))
-            self.E[p][k] = Y[k] * TRACE_WEIGHT + panel.times(self.U[p][:k], Y[k:0:-1])
+        at = series.at
+        for H, W in zip(self.inverse, series.W, strict=True):
+            H[k] = -matmul(H[0], sum_of_products(W[1 : k + 1], H[k - 1 :: -1]))
+        self.u.carry(series, k)
         dW = at.coordinates.scatter(self.freedom.primal.step(self._gradient(series, k)))
-        for inverse, D in zip(self.inverse, dW, strict=True):
-            inverse[k] -= congruence(inverse[0], D)
+        for H, D in zip(self.inverse, dW, strict=True):
+            H[k] -= congruence(H[0], D)
         series.add(k, ([Y * 0 for Y in at.node.Y], dW, at.node.y * 0))
         self._balance(series, k)

@@ -7,41 +7,20 @@ and it reaches the boundary of the face only where the face itself changes.
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import NoConvergence
-from ...numerics.arithmetic import (
-    Array,
-    Real,
-    congruence,
-    definite_solver,
-    inverse,
-    is_wide,
-    like,
-    matmul,
-    mid,
-    power,
-    roundoff,
-    spectrum,
-    transpose,
-)
-from ...numerics.effort import spend
-from ...sdp.system import Matrices
+from ...numerics.arithmetic import Array, Real, congruence, definite_solver, like, matmul, power, transpose
+from ...numerics.newton import newton
+from ...numerics.rank import gram_split
+from ...sdp.node import Node
+from ...sdp.system import Matrices, System
+from ...settings import ROUGH
+from ...settings.tracking import CENTRED, CENTRING_STEPS
 
-if TYPE_CHECKING:
-    from ..linearization import Linearization
-
-TRACE_WEIGHT = 1 / 16
-"""The centre maximizes log det minus this multiple of the trace, so that an unbounded face has one too."""
-_TOUCHES = 1e-7
-"""The squared size above which a unit direction of the kernel is taken to act on T."""
 _FULL_STEP = 0.25
 """The Newton decrement below which a full step stays inside the cone and converges quadratically."""
-_CENTRED = 0.02
-"""The Newton decrement at which a solution is central enough: it is the exact centre for nearby weights."""
-_CENTRING_STEPS = 200
 
 
 def flat(stacks: Matrices) -> Array:
@@ -65,7 +44,7 @@ class Side:
     def __init__(
         self, directions: Array, inverses: Matrices, metric: Callable[[Array, Matrices], Array]
     ) -> None:
-        self.inside, self._inverses, self.metric = directions, inverses, metric
+        self.inside, self._inverses, self._metric = directions, inverses, metric
         self.pinned = self.turning = directions[:, :0]
 
     @cached_property
@@ -74,7 +53,7 @@ class Side:
 
     @cached_property
     def _rows(self) -> Array:
-        return self.metric(self._unpinned, self._inverses)
+        return self._metric(self._unpinned, self._inverses)
 
     @cached_property
     def _projection(self) -> Callable[[Array], Array]:
@@ -96,66 +75,66 @@ class Side:
         self, inverses_at: Callable[[Array], Matrices], gradient: Callable[[Matrices], Array], tolerance: Real
     ) -> Array:
         """Damped Newton's method on the barrier, which is self-concordant."""
-        x = like(np.zeros(len(self.inside)), self.inside)
+        start, decrements = like(np.zeros(len(self.inside)), self.inside), [math.inf]
         if not self.inside.size:
-            return x
-        H, solve, before = self._inverses, self._newton, math.inf
-        for _ in range(_CENTRING_STEPS):
-            spend()
+            return start
+
+        def step(x: Array) -> tuple[Real, Callable[[], Array]]:
+            H, solve = self._inverses, self._newton
+            if x is not start:
+                H = inverses_at(x)
+                solve = definite_solver(matmul(self._metric(self.inside, H), self.inside))
             slope = apply(self.inside.T, gradient(H))
             z = solve(slope)
-            decrement = power(mid(np.dot(z, slope)), 0.5)
-            if decrement < tolerance or before / 2 < decrement < _CENTRED:
-                return x
-            before = decrement
-            x = like(
-                x + apply(self.inside, z) * (1.0 if decrement < _FULL_STEP else 1 / (1 + float(decrement))), x
-            )
-            H = inverses_at(x)
-            solve = definite_solver(matmul(self.metric(self.inside, H), self.inside))
-        raise NoConvergence("the centre of the optimal face was not found")
+            decrement = power(np.dot(z, slope), 0.5)
+            damping = 1.0 if decrement < _FULL_STEP else 1 / (1 + float(decrement))
+            # Near the centre the decrement is squared in each step, so one that is not halved is rounding.
+            at_floor = decrements[-1] / 2 < decrement < CENTRED
+            decrements.append(decrement)
+            return 0.0 if at_floor else decrement, lambda: like(x + apply(self.inside, z) * damping, x)
+
+        x, run = newton(start, step, tolerance, limit=CENTRING_STEPS)
+        if not run.reached:
+            raise NoConvergence("the centre of the optimal face was not found")
+        return x
 
 
 class Freedom:
-    """Both sides of the kernel at a node."""
+    """Both sides of the `kernel` at a node. V spans T, and H holds the inverses of `S_full` and `W_full`."""
 
-    def __init__(self, at: "Linearization", dual: Array, primal: Array) -> None:
-        self.at, system, coordinates = at, at.system, at.coordinates
+    def __init__(
+        self,
+        system: System,
+        node: Node,
+        V: Matrices,
+        kernel: tuple[Array, Array],
+        H: tuple[Matrices, Matrices],
+    ) -> None:
+        coordinates, (dual, primal) = node.structure.coordinates, kernel
+        self._coordinates, self._V = coordinates, V
 
         def primal_metric(directions: Array, H: Matrices) -> Array:
-            return coordinates.gather(
-                [congruence(h, D) for h, D in zip(H, coordinates.scatter(directions.T), strict=True)]
-            )
+            pairs = zip(H, coordinates.scatter(directions.T), strict=True)
+            return coordinates.gather([congruence(h, D) for h, D in pairs])
 
-        self.dual = Side(dual, at.H, lambda directions, H: matmul(directions.T, system.schur(H, H)))
-        self.primal = Side(primal, at.W_inverse if primal.size else [], primal_metric)
-        if at.node.structure.strictly_complementary:
+        self.dual = Side(dual, H[0], lambda directions, H: matmul(directions.T, system.schur(H, H)))
+        self.primal = Side(primal, H[1], primal_metric)
+        if node.structure.strictly_complementary:
             return
         if dual.size:
-            self.dual.inside, self.dual.turning = _split(dual, flat(self.dual_on_T(dual)))
+            self.dual.inside, self.dual.turning = _split(dual, flat(dual_on_T(system, node, dual)))
         if primal.size:
             rest, self.primal.pinned = _split(primal, self.within_T(primal))
             self.primal.inside, self.primal.turning = _split(rest, flat(self.primal_on_T(rest)))
 
-    def dual_on_T(self, directions: Array) -> Matrices:
-        """Aᵀ(dy) Y for each direction dy of the kernel, which vanishes on B."""
-        count = directions.shape[1]
-        return [
-            matmul(panel.unpack((panel.A.T @ directions).T.reshape(count, panel.count, panel.support)), Y)
-            for panel, Y in zip(self.at.system.panels, self.at.node.Y, strict=True)
-        ]
-
     def primal_on_T(self, directions: Array) -> Matrices:
         """dW times the basis of T, for each direction dW."""
-        return [
-            matmul(D, V) for D, V in zip(self.at.coordinates.scatter(directions.T), self.at.V, strict=True)
-        ]
+        return [matmul(D, V) for D, V in zip(self._coordinates.scatter(directions.T), self._V, strict=True)]
 
     def within_T(self, directions: Array) -> Array:
         """The entries of dW on T × T, as a column for each direction dW."""
-        return flat(
-            [matmul(transpose(V), a) for V, a in zip(self.at.V, self.primal_on_T(directions), strict=True)]
-        )
+        images = self.primal_on_T(directions)
+        return flat([matmul(transpose(V), a) for V, a in zip(self._V, images, strict=True)])
 
     @cached_property
     def pin(self) -> Array:
@@ -172,35 +151,13 @@ class Freedom:
             w = w - apply(self.primal.pinned, apply(self.pin, excess))
         return self.dual.shortest(dy), self.primal.shortest(w)
 
-    def to_centre(self) -> tuple[Array, Array]:
-        """The changes of y and of W's coordinates that lead to the analytic centre of the optimal face."""
-        at, system, coordinates = self.at, self.at.system, self.at.coordinates
 
-        def weighted(H: Matrices) -> Matrices:
-            return [h - np.eye(h.shape[-1]) * TRACE_WEIGHT for h in H]
-
-        # What is left of the gradient stays constant along a series. It is up to the decrement over the
-        # margin, and takes over where small eigenvectors turn or the face blows up.
-        tolerance = (
-            power(roundoff(at.node.y), 1 / 2) if is_wide(at.node.y) else _CENTRED * min(1.0, at.margin)
-        )
-        dy = self.dual.to_centre(
-            lambda dy: [inverse(S - A) for S, A in zip(at.S_full, system.adjoint(dy), strict=True)],
-            lambda H: -system.apply(weighted(H)),
-            tolerance,
-        )
-        w = self.primal.to_centre(
-            lambda w: [inverse(W + D) for W, D in zip(at.W_full, coordinates.scatter(w), strict=True)],
-            lambda H: coordinates.gather(weighted(H)),
-            tolerance,
-        )
-        return dy, w
+def dual_on_T(system: System, node: Node, directions: Array) -> Matrices:
+    """Aᵀ(dy) Y for each direction dy of the kernel, which vanishes on B."""
+    return [matmul(A, Y) for A, Y in zip(system.adjoints(directions), node.Y, strict=True)]
 
 
 def _split(directions: Array, image: Array) -> tuple[Array, Array]:
     """Combinations of the directions whose image vanishes, and the complementary ones."""
-    if not directions.size:
-        return directions, directions
-    values, vectors = spectrum(matmul(image.T, image))
-    vanishes = np.asarray(values < _TOUCHES, dtype=bool)
-    return matmul(directions, vectors[:, vanishes]), matmul(directions, vectors[:, ~vanishes])
+    null, rest = gram_split(matmul(image.T, image), ROUGH)
+    return matmul(directions, null), matmul(directions, rest)

@@ -30,9 +30,11 @@ def test_the_tests_of_the_julia_package_pass(engine):
 
     # In this process they reuse what has been compiled. A failing test set throws.
     run = juliacall.newmodule("ParSDOTests").seval(
-        "path -> try Base.eval(@__MODULE__, :(module Suite; include($path); end)) finally flush(stdout) end"
+        "path -> try Base.eval(@__MODULE__, :(module Suite; const tests = include($path); end))"
+        " finally flush(stdout) end"
     )
-    run(str(julia_project() / "test" / "runtests.jl"))
+    tests = run(str(julia_project() / "test" / "runtests.jl")).tests
+    assert tests.n_passed + sum(inner.n_passed for inner in tests.results) > 0
 
 
 def test_a_simple_transition_of_exact_data_is_certified(engine):
