@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..numerics.effort import Interrupted, deadline, until
 from ..result.partition import Result
 from ..result.records import Interval, Point
-from .clock import Clock, OutOfTimeError
 from .fresh import fresh_findings
 from .intervals import is_narrow, kind_findings, rank_findings, survey, witness_finding
 from .readings import Reader, Reading, claimed_ranks
@@ -31,7 +31,7 @@ def audit(
     with the check "time limit". `progress` is called with the fraction of the parts that is done, and with 1
     at the end.
     """
-    clock, blocks, (lo, hi) = Clock(time_limit), result.problem.data.blocks, result.domain
+    end, blocks, (lo, hi) = deadline(time_limit), result.problem.data.blocks, result.domain
     findings = list(tiling_findings(result.intervals, result.points, blocks))
     listed: list[Interval | Point] = [*result.intervals, *result.points]
     parts = [p for p in listed if possible_ranks(p, blocks) and lo <= span(p)[0] <= span(p)[1] <= hi]
@@ -40,10 +40,10 @@ def audit(
     found: list[Finding] = []
     reader, done, solves = None, 0, 0
     # A corrupt path may overflow; each comparison is written so that a NaN fails it.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), until(end):
         try:
             for part in parts:
-                reader = reader or Reader(result, clock)
+                reader = reader or Reader(result)
                 readings = (
                     _interval(reader, part, found)
                     if isinstance(part, Interval)
@@ -59,7 +59,7 @@ def audit(
                 found, done = [], done + 1
                 if progress and done < len(parts):
                     progress(done / len(parts))
-        except OutOfTimeError:
+        except Interrupted:
             message = (
                 f"{len(parts) - done} of {len(parts)} intervals and points were not checked in "
                 f"{time_limit} s; give a larger time_limit"

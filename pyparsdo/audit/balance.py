@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from .clock import Clock
+from ..numerics.effort import timed
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -22,7 +22,7 @@ Listed = tuple[Indices, Indices, Indices, Floats]
 """The matrix, row, column and value of each nonzero entry."""
 
 
-def variable_scales(n: int, listed: Listed, hints: NDArray[np.bool_], clock: Clock) -> Floats:
+def variable_scales(n: int, listed: Listed, hints: NDArray[np.bool_]) -> Floats:
     """Powers of two d such that d[i] d[j] |entry| is as even as can be within each owner's matrix.
 
     The fit is in the logarithms, so a change of units shifts it exactly. Entries far below the fit lose
@@ -35,7 +35,7 @@ def variable_scales(n: int, listed: Listed, hints: NDArray[np.bool_], clock: Clo
     unknowns = n + int(owner.max(initial=0)) + 1
     design = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(entries), unknowns))
     logs, weights = np.log2(np.abs(entries)), np.ones(len(entries))
-    for _ in clock.each(range(_ROUNDS)):
+    for _ in timed(range(_ROUNDS)):
         weighted = design.T @ sparse.diags_array(np.where(hints, _HINT, weights))
         fit = spsolve((weighted @ design + _RIDGE * sparse.eye_array(unknowns)).tocsc(), -(weighted @ logs))
         weights = 1 / (1 + (np.minimum(logs + design @ fit, 0) / _OUTLIER) ** 4)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dnrm2
 
+from ..numerics.effort import timed
 from ..sdp.data import Data, Entries
 from .balance import Floats, Listed, variable_scales
-from .clock import Clock
 from .thresholds import CLEAR, FINE, RESIDUAL, ROUNDOFF
 
 
@@ -62,14 +62,14 @@ class Model:
     `fine` says that the data hold detail that a solution in double precision need not show.
     """
 
-    def __init__(self, data: Data, domain: tuple[float, float], origin: float, clock: Clock) -> None:
+    def __init__(self, data: Data, domain: tuple[float, float], origin: float) -> None:
         self.blocks, self.moves_b, m = data.blocks, data.moves_b, len(data.A)
         self._starts = np.cumsum([0, *(n * n if n > 0 else -n for n in data.blocks)])
         self._spans = list(zip(data.blocks, self._starts.tolist(), self._starts[1:].tolist(), strict=False))
-        listed = _listed([*data.A, data.C, data.C_bar], clock)
+        listed = _listed([*data.A, data.C, data.C_bar])
         b, b_bar = (np.array([float(x) for x in side]) for side in (data.b, data.b_bar))
         width, reach = domain[1] - domain[0], max((abs(e) for e in domain if math.isfinite(e)), default=0.0)
-        d = _scales(sum(map(abs, data.blocks)), listed, b, b_bar, reach or 1.0, clock)
+        d = _scales(sum(map(abs, data.blocks)), listed, b, b_bar, reach or 1.0)
         parts = np.split(d, np.cumsum(np.abs(data.blocks))[:-1])
         self._weights = np.concatenate(
             [np.outer(p, p).ravel() if n > 0 else p * p for n, p in zip(data.blocks, parts, strict=True)]
@@ -87,9 +87,7 @@ class Model:
         shares = np.abs(
             np.concatenate([unit_rows.data, *(v / (norm(v) or 1) for v in (self.b.base, self.b.rate))])
         )
-        self.fine = bool(((shares > CLEAR * data.noise) & (shares < FINE)).any()) or _has_long_numbers(
-            data, clock
-        )
+        self.fine = bool(((shares > CLEAR * data.noise) & (shares < FINE)).any()) or _has_long_numbers(data)
 
     def split(self, flat: Floats) -> list[Floats]:
         """A matrix for each semidefinite block and a vector for each diagonal one."""
@@ -121,9 +119,9 @@ class Model:
         return sparse.csr_array((entries, (owner, position)), shape=(count, self._starts[-1]))
 
 
-def _listed(matrices: list[Entries], clock: Clock) -> Listed:
+def _listed(matrices: list[Entries]) -> Listed:
     places, values = [], []
-    for matrix in clock.each(matrices):
+    for matrix in timed(matrices):
         places.append(np.array(list(matrix), dtype=np.intp).reshape(-1, 2))
         values.append(np.fromiter(map(float, matrix.values()), float))
     owner = np.repeat(np.arange(len(matrices)), list(map(len, matrices)))
@@ -132,7 +130,7 @@ def _listed(matrices: list[Entries], clock: Clock) -> Listed:
     return owner[kept], i[kept], j[kept], entries[kept]
 
 
-def _scales(n: int, listed: Listed, b: Floats, b_bar: Floats, reach: float, clock: Clock) -> Floats:
+def _scales(n: int, listed: Listed, b: Floats, b_bar: Floats, reach: float) -> Floats:
     """b and b_bar each enter the fit as one more diagonal entry of every constraint.
 
     An entry of b that ε moves is left out: its size tells of the origin of ε, and not of a unit. Where the
@@ -147,18 +145,12 @@ def _scales(n: int, listed: Listed, b: Floats, b_bar: Floats, reach: float, cloc
     parts.append((np.array([m, m + 1, m + 2, m + 2]), places, places, np.array([reach, 1.0, reach, 1.0])))
     owner, i, j, entries = map(np.concatenate, zip(*parts, strict=True))
     hints = np.arange(len(owner)) >= len(owner) - len(places)
-    return variable_scales(n + 3, (owner, i, j, entries), hints, clock)[:n]
+    return variable_scales(n + 3, (owner, i, j, entries), hints)[:n]
 
 
-def _has_long_numbers(data: Data, clock: Clock) -> bool:
+def _has_long_numbers(data: Data) -> bool:
     """Whether an exact entry, such as 1/3 + 1e-12, has more significant digits than a coarse one would."""
     if data.noise:
         return False
-    groups = clock.each((data.b, data.b_bar, *(M.values() for M in (*data.A, data.C, data.C_bar))))
-    return any(_without_tens(abs(int(x.p))) * FINE > 1 for group in groups for x in group)
-
-
-def _without_tens(whole: int) -> float:
-    while whole and whole % 10 == 0:
-        whole //= 10
-    return min(whole, 1 / ROUNDOFF)
+    groups = timed((data.b, data.b_bar, *(M.values() for M in (*data.A, data.C, data.C_bar))))
+    return any(len(str(abs(x.p)).rstrip("0")) > -math.log10(FINE) for group in groups for x in group)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .balance import Floats
 from .equilibrated import Triple, norm
 from .readings import Ranks, Reader, Reading, null_space, product
 from .report import Finding
@@ -15,7 +14,7 @@ from .thresholds import SEPARATED, SOLVED, SUBSTANTIAL
 def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks) -> Iterator[Finding]:
     """The values agree, and the solver finds no solution of larger rank."""
     model, eps = reader.model, reading.epsilon
-    fresh, stored = solve(model, eps, reader.clock), reader.solution(eps).V
+    fresh, stored = solve(model, eps), reader.solution(eps).V
     (primal, dual), (size_X, size_S) = model.residuals(eps, fresh), model.sizes(eps, stored)
     value = float(model.C.at(eps) @ fresh.X)
     # By weak duality, the two values of an almost feasible pair bracket the optimum up to these terms.
@@ -38,12 +37,9 @@ def _larger_ranks(
     size_X, size_S = model.sizes(eps, stored)
     T = list(map(null_space, model.split(stored.X / size_X + stored.S / size_S), np.add(*ranks)))
     for name, M, size in zip("XS", (fresh.X, fresh.S), model.sizes(eps, fresh), strict=True):
-        if (weight := max(map(_weight, model.split(M), T)) / size) > SUBSTANTIAL:
+        on_T = (product(Q.T, product(block, Q)) for block, Q in zip(model.split(M), T, strict=True))
+        if (weight := max(map(norm, on_T)) / size) > SUBSTANTIAL:
             message = (
                 f"an optimal {name} has a larger rank than is claimed, with the weight {weight:.2g} on T"
             )
             yield Finding("fresh solve", eps, eps, message)
-
-
-def _weight(block: Floats, basis: Floats) -> float:
-    return norm(product(basis.T, product(block, basis)))

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..numerics.effort import spend, timed
 from ..result.partition import Result
 from ..result.records import Interval, Point
 from .balance import Floats
-from .clock import Clock
 from .equilibrated import Model, Triple, norm
 from .report import Check, Finding
 from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE, SUBSTANTIAL
@@ -88,16 +88,16 @@ def product(left: Floats, right: Floats) -> Floats:
 class Reader:
     """Reads a result through its public methods, and collects what is wrong with each reading."""
 
-    def __init__(self, result: Result, clock: Clock) -> None:
-        self.result, self.clock, self.count = result, clock, 0
+    def __init__(self, result: Result) -> None:
+        self.result, self.count = result, 0
         origin = max((f.origin for f in result._path.frames), key=abs, default=0.0)
-        self.model = Model(result.problem.data, result.domain, origin, clock)
+        self.model = Model(result.problem.data, result.domain, origin)
         self.sense = -1.0 if result.problem.maximize else 1.0
         self.constant, self.rate = map(float, result.problem.offset)
         self._recent: dict[float, Stored] = {}
 
     def solution(self, eps: float) -> Stored:
-        self.clock.left()
+        spend()
         if eps not in self._recent:
             if len(self._recent) * self.model.A.shape[1] > _KEPT:
                 del self._recent[next(iter(self._recent))]
@@ -181,7 +181,7 @@ class Reader:
         ]
         margins = []
         for name, blocks, claimed in (("X", X, ranks[0]), ("S", S, ranks[1])):
-            spectra = zip(map(spectrum, self.clock.each(blocks)), claimed, strict=True)
+            spectra = zip(map(spectrum, timed(blocks)), claimed, strict=True)
             parts = [(values[: len(values) - rank], values[len(values) - rank :]) for values, rank in spectra]
             zero, positive = map(np.concatenate, zip(*parts, strict=True))
             least = min(zero.min(initial=0), positive.min(initial=0))

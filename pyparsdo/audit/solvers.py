@@ -7,8 +7,8 @@ import clarabel
 import numpy as np
 from scipy import linalg, sparse
 
+from ..numerics.effort import seconds_left, spend, timed
 from .balance import Floats, Indices
-from .clock import Clock
 from .equilibrated import Model, Triple, norm
 from .readings import product
 from .thresholds import CLEAR, ROUNDOFF, SOLVER
@@ -26,13 +26,13 @@ _START = 10.0
 """The first X and S are this multiple of I, for b and C of length at most 1."""
 
 
-def solve(model: Model, eps: float, clock: Clock) -> Triple:
+def solve(model: Model, eps: float) -> Triple:
     """An approximate solution inside the cone. It may be poor: the caller measures its residuals."""
     size_b, size_C = model.b.size(eps), model.C.size(eps)
     m, entries = model.A.shape
     small = max(model.blocks) <= SMALL_CONE and m * m * entries <= _SMALL_WORK
     method = _clarabel if small else _path_following
-    X, y, S = method(model, model.b.at(eps) / size_b, model.C.at(eps) / size_C, clock)
+    X, y, S = method(model, model.b.at(eps) / size_b, model.C.at(eps) / size_C)
     return Triple(X * size_b, y * size_C, S * size_C)
 
 
@@ -46,7 +46,7 @@ def _packing(n: int) -> sparse.csr_array:
     return sparse.csr_array((np.tile(weights, 2), places), shape=(len(i), n * n))
 
 
-def _clarabel(model: Model, b: Floats, C: Floats, clock: Clock) -> Triple:
+def _clarabel(model: Model, b: Floats, C: Floats) -> Triple:
     """Clarabel's primal problem is our dual: max bᵀy subject to Aᵀy + S = C."""
     pack = sparse.block_diag([_packing(n) for n in model.blocks], format="csr")
     cones = [clarabel.PSDTriangleConeT(n) if n > 0 else clarabel.NonnegativeConeT(-n) for n in model.blocks]
@@ -55,10 +55,10 @@ def _clarabel(model: Model, b: Floats, C: Floats, clock: Clock) -> Triple:
     # A chordal decomposition would complete X in its own way, which need not have the largest rank.
     settings.chordal_decomposition_enable = False
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SOLVER
-    settings.time_limit = clock.left()
+    settings.time_limit = max(0.0, seconds_left())
     P, A = sparse.csc_matrix((len(b), len(b))), sparse.csc_matrix(pack @ model.A_transposed)
     found = clarabel.DefaultSolver(P, -b, A, pack @ C, cones, settings).solve()
-    clock.left()
+    spend()
     return Triple(pack.T @ np.array(found.z), np.array(found.x), pack.T @ np.array(found.s))
 
 
@@ -66,11 +66,11 @@ def _flat(blocks: Iterator[Floats]) -> Floats:
     return np.concatenate([((block + block.T) / 2).ravel() for block in blocks])
 
 
-def _path_following(model: Model, b: Floats, C: Floats, clock: Clock) -> Triple:
+def _path_following(model: Model, b: Floats, C: Floats) -> Triple:
     """Mehrotra's predictor and corrector in the HKM direction. Returns the best iterate."""
     identity = _flat(np.eye(n) if n > 0 else np.ones(-n) for n in model.blocks)
     V = best = Triple(_START * identity, np.zeros(len(b)), _START * identity)
-    schur, least = _Schur(model, clock), np.inf
+    schur, least = _Schur(model), np.inf
     # Near a degenerate solution a factorization fails in the end, and then the iterates so far must do.
     with suppress(np.linalg.LinAlgError):
         for _ in range(_ITERATIONS):
@@ -85,10 +85,10 @@ def _path_following(model: Model, b: Floats, C: Floats, clock: Clock) -> Triple:
 
 
 def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats) -> Triple:
-    X, S, timed = model.split(V.X), model.split(V.S), schur.clock.each
+    X, S = model.split(V.X), model.split(V.S)
     whiten_X, whiten_S = list(map(_whitening, timed(X))), list(map(_whitening, timed(S)))
     inverse = [product(W.T, W) for W in timed(whiten_S)]
-    factor = _cholesky(schur.matrix(X, inverse), schur.clock).T, False
+    factor = _cholesky(schur.matrix(X, inverse)).T, False
 
     def sandwich(left: Floats, middle: Floats) -> Floats:
         return _flat(map(product, map(product, model.split(left), model.split(middle)), timed(inverse)))
@@ -108,9 +108,9 @@ def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats
     return advanced(towards(mu * _flat(iter(inverse)) - V.X - sandwich(predictor.X, predictor.S)))
 
 
-def _cholesky(M: Floats, clock: Clock) -> Floats:
+def _cholesky(M: Floats) -> Floats:
     """Overwrites the lower triangle of M with its Cholesky factor, a slice of columns at a time."""
-    for lo in clock.each(range(0, len(M), _SLICE)):
+    for lo in timed(range(0, len(M), _SLICE)):
         hi = lo + _SLICE
         M[lo:, lo:hi] -= M[lo:, :lo] @ M[lo:hi, :lo].T
         M[lo:hi, lo:hi] = corner = np.linalg.cholesky(M[lo:hi, lo:hi])
@@ -136,29 +136,27 @@ def _reach(W: Floats, change: Floats) -> float:
 class _Schur:
     """The matrix <A_i, X A_j S⁻¹>, from only the rows of each A_j that are not zero."""
 
-    def __init__(self, model: Model, clock: Clock) -> None:
-        self.m, self.clock = model.A.shape[0], clock
+    def __init__(self, model: Model) -> None:
+        self.m = model.A.shape[0]
         spans = model.split(np.arange(model.A.shape[1], dtype=float))
         self.columns = [model.A[:, int(span.flat[0]) : int(span.flat[-1]) + 1] for span in spans]
-        self.supports = [
-            list(_supports(A, n, clock)) for A, n in zip(self.columns, model.blocks, strict=True)
-        ]
+        self.supports = [list(_supports(A, n)) for A, n in zip(self.columns, model.blocks, strict=True)]
 
     def matrix(self, X: list[Floats], inverse: list[Floats]) -> Floats:
         M = np.zeros((self.m, self.m))
         for A, supports, x, z in zip(self.columns, self.supports, X, inverse, strict=True):
-            for lo in self.clock.each(range(0, self.m, _SLICE) if x.ndim == 1 else ()):
+            for lo in timed(range(0, self.m, _SLICE) if x.ndim == 1 else ()):
                 M[:, lo : lo + _SLICE] += A @ (A[lo : lo + _SLICE].toarray() * (x * z)).T
-            for j, rows, part in self.clock.each(supports):
+            for j, rows, part in timed(supports):
                 M[j] += A @ np.dot(x[:, rows] @ part, z[rows]).ravel()
         # Dependent constraints make the matrix singular.
         M[np.diag_indices(self.m)] += CLEAR * ROUNDOFF * self.m * np.where(M.diagonal() > 0, M.diagonal(), 1)
         return M
 
 
-def _supports(A: sparse.csr_array, n: int, clock: Clock) -> Iterator[tuple[int, Indices, Floats]]:
+def _supports(A: sparse.csr_array, n: int) -> Iterator[tuple[int, Indices, Floats]]:
     """Each constraint that touches a semidefinite block, the rows that it touches, and its entries there."""
-    for j in clock.each(np.flatnonzero(np.diff(A.indptr)).tolist() if n > 0 else ()):
+    for j in timed(np.flatnonzero(np.diff(A.indptr)).tolist() if n > 0 else ()):
         stored = slice(A.indptr[j], A.indptr[j + 1])
         rows, local = np.unique(np.concatenate(np.divmod(A.indices[stored], n)), return_inverse=True)
         part = np.zeros((len(rows), len(rows)))

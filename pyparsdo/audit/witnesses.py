@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from ..numerics.effort import spend, timed
 from .balance import Floats
 from .equilibrated import norm
 from .readings import Ranks, Reader, Reading, null_space, product, spectrum
@@ -25,7 +26,7 @@ class Face:
 
     def __init__(self, reader: Reader, M: Floats, ranks: tuple[int, ...]) -> None:
         self._split = reader.model.split
-        nulls = map(null_space, reader.clock.each(self._split(M)), ranks)
+        nulls = map(null_space, timed(self._split(M)), ranks)
         self._blocks = [1 - Q if Q.ndim == 1 else np.eye(len(Q)) - Q @ Q.T for Q in nulls]
         self.projector = np.concatenate([P.ravel() for P in self._blocks])
 
@@ -97,7 +98,7 @@ def _operator(reader: Reader, project: Map) -> LinearOperator:
     model = reader.model
 
     def apply(M: Floats) -> Floats:
-        reader.clock.left()
+        spend()
         return np.asarray(model.A @ project(M))
 
     return LinearOperator(model.A.shape, apply, lambda y: project(model.A_transposed @ y), dtype=float)

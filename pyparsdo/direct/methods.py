@@ -7,9 +7,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ..errors import NoConvergence
-from ..numerics.arithmetic import Array, double, precision
-from ..numerics.effort import seconds_left, spend
+from ..numerics.arithmetic import Array, double
+from ..numerics.process import in_precision
+from ..sdp import pencils
 from ..sdp.interior_point import central_path
 from ..sdp.system import System
 from ..settings import ACCURATE, SLACK
@@ -36,13 +36,7 @@ def schur_work(instance: Instance) -> float:
 def by_schur(instance: Instance, bits: int) -> Iterator[Candidate]:
     """The iterates of the Schur-complement method, in `bits` bits, rounded to doubles."""
     system = System(instance.exact_data(), bits)
-    iterates = central_path(system, 0)
-    while True:
-        spend()
-        with precision(bits):
-            point = next(iterates, None)
-        if point is None:
-            return
+    for point in in_precision(bits, central_path(system, 0)):
         X, S = (system.unstack([double(a) for a in side]) for side in (point.X, point.S))
         yield Candidate(np.concatenate(X, axis=None), double(point.y), np.concatenate(S, axis=None))
 
@@ -54,14 +48,7 @@ def by_clarabel(instance: Instance) -> Iterator[Candidate]:
     """
     tilts = np.ones(len(instance.layout.cones))
     for step in _STEPS if instance.arrows.any() else _STEPS[:1]:
-        spend()
-        try:
-            found = _clarabel(instance, tilts, step)
-        except BaseException as error:
-            # A failure inside Clarabel arrives as a class that cannot be imported and is no Exception.
-            if type(error).__name__ != "PanicException":
-                raise
-            raise NoConvergence("Clarabel broke down") from error
+        found = _clarabel(instance, tilts, step)
         yield found
         X, S = map(instance.layout.matrices, (found.X, found.S))
         for k in np.flatnonzero(instance.arrows):
@@ -73,14 +60,10 @@ def by_clarabel(instance: Instance) -> Iterator[Candidate]:
 
 def _clarabel(instance: Instance, tilts: Array, step: float) -> Candidate:
     pack, unpack, cones = _packing(instance, tilts)
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit, settings.max_step_fraction = False, seconds_left(), step
-    settings.chordal_decomposition_enable = False
-    # This is more than it can often give; its last iterate is measured like any other.
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SLACK * ACCURATE
-    settings.tol_infeas_abs = settings.tol_infeas_rel = SLACK * ACCURATE
-    P, A = sparse.csc_matrix((instance.m, instance.m)), sparse.csc_matrix(pack @ instance.A.T)
-    found = clarabel.DefaultSolver(P, -instance.b, A, pack @ instance.C, cones, settings).solve()
+    # This accuracy is more than it can often give.
+    found = pencils.by_clarabel(
+        -instance.b, pack @ instance.A.T, pack @ instance.C, cones, SLACK * ACCURATE, step
+    )
     X = pack.T @ np.array(found.z)
     for x, arrow in zip(instance.layout.matrices(X), instance.arrows, strict=True):
         if arrow:

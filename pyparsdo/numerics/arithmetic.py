@@ -25,9 +25,6 @@ Array = NDArray[Any]
 Real = Any
 """A float or an `arb`."""
 
-FAILURES = (ArithmeticError, np.linalg.LinAlgError)
-"""What a numerical step raises when it breaks down; `NumericalError` is among them."""
-
 _RESOLVED = 1e-7
 """Eigenvalues above this fraction of the largest keep nine digits in double precision."""
 _FLINT_PAYS = 1.5

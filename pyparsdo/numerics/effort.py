@@ -6,10 +6,15 @@ counted in multiplications and not in seconds, so that a result does not depend 
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import Literal, Self
+from numbers import Real
+from typing import Literal, Self, TypeVar
+
+from ..errors import InputError
+
+Item = TypeVar("Item")
 
 _DEADLINE = ContextVar("deadline", default=math.inf)
 _ALLOWANCE = ContextVar("allowance", default=math.inf)
@@ -44,13 +49,27 @@ class Stop:
 
 def spend(multiplications: float = 0) -> None:
     """Charge multiplications beyond double precision. Raises Interrupted or Deferred at a limit."""
-    if time.monotonic() > _DEADLINE.get():
+    if time.monotonic() >= _DEADLINE.get():
         raise Interrupted("the time limit was reached")
     if multiplications:
         left = _ALLOWANCE.get() - multiplications
         _ALLOWANCE.set(left)
         if left < 0:
             raise Deferred
+
+
+def timed(items: Iterable[Item]) -> Iterator[Item]:
+    """The items, with a look at the time before each."""
+    for item in items:
+        spend()
+        yield item
+
+
+def deadline(time_limit: object) -> float:
+    """When the user's limit, which starts now, runs out. Raises InputError if it is no limit."""
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise InputError(f"time_limit is {time_limit!r}; give a positive number of seconds, or None")
+    return math.inf if time_limit is None else time.monotonic() + float(time_limit)
 
 
 def seconds_left() -> float:

@@ -4,9 +4,14 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from .arithmetic import precision
+
+Item = TypeVar("Item")
 
 _THREADS_PAY = 400
 """The size of matrix below which BLAS threads cost more than they save."""
@@ -21,3 +26,8 @@ def exclusively(extent: int) -> Iterator[None]:
     threads = 1 if extent < _THREADS_PAY else None
     with _TURN, _blas().limit(limits=threads, user_api="blas"), np.errstate(all="ignore"):
         yield
+
+
+def in_precision(bits: int, items: Iterator[Item]) -> Iterator[Item]:
+    """The items, each computed at this precision, which does not stay set while the caller runs."""
+    return iter(precision(bits)(lambda: next(items, None)), None)

@@ -5,14 +5,14 @@ doubles. `gram_split` takes only a Gram matrix, which squares the error, but ser
 a map that is too large to write down. `least_directions` is the one after the other.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import Overflow, Unclear
+from ..errors import Indefinite, Overflow, Unclear
 from ..settings import ROUGH
-from .arithmetic import Array, Real, eigenvalues, spectrum
+from .arithmetic import Array, Real, eigenvalues, like, size, spectrum, whitening
 
 
 def rank(values: Array, zero: Real, clear: Real = None) -> Array:
@@ -29,6 +29,14 @@ def rank(values: Array, zero: Real, clear: Real = None) -> Array:
 def definite_rank(matrices: Array, zero: Real) -> Array:
     """How many eigenvalues of each symmetric matrix of the stack exceed `zero`."""
     return rank(eigenvalues(matrices), zero)
+
+
+def exceeds(stacks: Iterable[Array], margin: Real) -> bool:
+    """Whether every eigenvalue of the symmetric matrices is above `margin`."""
+    try:
+        return all(size(whitening(a - like(np.eye(a.shape[-1]), a) * margin)) < np.inf for a in stacks)
+    except Indefinite:
+        return False
 
 
 class Decomposition(NamedTuple):

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arithmetic import Array, double
 from ..numerics.journal import using
@@ -82,21 +84,6 @@ def _proof_of_zero(chain: Chain, key: tuple[int, int]) -> Weights:
     return {} if rest else weights
 
 
-def _components(n: int, i: Array, j: Array) -> Array:
-    """For each vertex of the graph with the edges (i, j), the least vertex that it is connected to.
-
-    SciPy's routine, with the sparse matrix that it needs, would be a third of a small problem's presolve.
-    """
-    labels = np.arange(n)
-    while (apart := labels[i] != labels[j]).any():
-        i, j = i[apart], j[apart]
-        a, b = labels[i], labels[j]
-        np.minimum.at(labels, np.maximum(a, b), np.minimum(a, b))
-        while (labels != labels[labels]).any():
-            labels = labels[labels]
-    return labels
-
-
 def _parts(n: int, i: Array, j: Array, forced: Array) -> Array:
     """The components of the entries that are not forced, merged until two have all or none between them.
 
@@ -104,7 +91,8 @@ def _parts(n: int, i: Array, j: Array, forced: Array) -> Array:
     """
     joining = ~forced
     while True:
-        labels = _components(n, i[joining], j[joining])
+        graph = coo_array((np.ones(joining.sum()), (i[joining], j[joining])), (n, n))
+        labels = np.asarray(connected_components(graph, directed=False)[1], np.int64)
         a, b = labels[i], labels[j]
         cross = np.flatnonzero(a != b)
         if not len(cross):

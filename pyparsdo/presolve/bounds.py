@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from flint import fmpq
 
-from ..numerics.arithmetic import DOUBLE, exact, precision, roundoff, size
+from ..numerics.arithmetic import DOUBLE, exact, roundoff, size
+from ..numerics.process import in_precision
 from ..sdp.interior_point import Iterate, central_path
 from ..sdp.system import System, inner
 from ..settings import RELIABLE, ROUGH, SLACK
@@ -24,14 +25,8 @@ def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
     narrowest = float("inf")
     for bits in (DOUBLE, VALUE_BITS) if affordable(data) else (DOUBLE,):
         system, waited = System(data, bits), 0
-        points = central_path(system, 0, start)
-        while waited < STALLED:
-            # The precision is global, so it must not stay set while the caller runs.
-            with precision(bits):
-                point = next(points, None)
-                if point is None:
-                    break
-                bounds = _bounds(system, point)
+        measured = ((point, _bounds(system, point)) for point in central_path(system, 0, start))
+        for point, bounds in in_precision(bits, measured):
             if bounds is None:
                 continue
             lower, upper, blur = bounds
@@ -46,7 +41,7 @@ def value_bounds(chain: Chain) -> Iterator[tuple[fmpq, fmpq]]:
                 waited = 0
             if upper - lower < blur:
                 return
-            if width < (RELIABLE / SLACK) ** (1 if bits == DOUBLE else 2):
+            if waited >= STALLED or width < (RELIABLE / SLACK) ** (1 if bits == DOUBLE else 2):
                 break
 
 

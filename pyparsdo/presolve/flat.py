@@ -10,12 +10,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..errors import NoConvergence, Overflow
-from ..numerics.arithmetic import Array, double, spectrum, symmetric, transpose
+from ..numerics.arithmetic import Array, double, size, spectrum, symmetric, transpose
 from ..numerics.effort import spend
+from ..numerics.products import Operator
+from ..numerics.rank import exceeds
 from ..sdp.data import Entries
-
-_DENSE_FILL, _DENSE_SIZE = 0.1, 20_000
-"""The fill above which, or the size below which, a matrix is applied as a dense one."""
 
 
 def triplets(matrices: Sequence[Entries]) -> tuple[Array, Array, Array, Array]:
@@ -31,15 +30,18 @@ def triplets(matrices: Sequence[Entries]) -> tuple[Array, Array, Array, Array]:
     return np.repeat(np.arange(len(counts)), counts), keys[::2], keys[1::2], values
 
 
-@dataclass(frozen=True, eq=False)
-class Sparse:
-    """A `height` × `width` matrix, as its nonzero entries: the form in which a result file holds it."""
+@dataclass(eq=False)
+class Sparse(Operator):
+    """An operator in doubles, in the form in which a result file holds it."""
 
     rows: Array
     columns: Array
     values: Array
     height: int
     width: int
+
+    def __post_init__(self) -> None:
+        super().__init__(self.rows, self.columns, self.values, (self.height, self.width))
 
     @classmethod
     def of(cls, rows: Sequence[Mapping[int, Any]], width: int) -> "Sparse":
@@ -49,33 +51,11 @@ class Sparse:
         return cls(which, columns, double([x for row in rows for x in row.values()]), len(rows), width)
 
     def csr(self) -> csr_array:
-        return csr_array((self.values, (self.rows, self.columns)), (self.height, self.width))
-
-    def dense(self) -> Array:
-        return self.submatrix(np.arange(self.width))
-
-    @cached_property
-    def _sides(self) -> tuple[Any, Any]:
-        size = self.height * self.width
-        matrix = self.dense() if size < max(_DENSE_SIZE, len(self.values) / _DENSE_FILL) else self.csr()
-        return matrix, matrix.T
-
-    def apply(self, x: Array) -> Array:
-        """The product with a vector."""
-        return np.asarray(self._sides[0] @ x)
-
-    def adjoint(self, y: Array) -> Array:
-        """The product of the transpose with a vector."""
-        return np.asarray(self._sides[1] @ y)
+        return csr_array((self.values, (self.rows, self.columns)), self.shape)
 
     def submatrix(self, columns: Array) -> Array:
         """The given distinct columns, as a dense matrix."""
-        place = np.full(self.width, -1)
-        place[columns] = np.arange(len(columns))
-        inside = place[self.columns] >= 0
-        matrix = np.zeros((self.height, len(columns)))
-        matrix[self.rows[inside], place[self.columns[inside]]] = self.values[inside]
-        return matrix
+        return np.asarray(self.csr()[:, columns].toarray())
 
 
 class Layout:
@@ -121,9 +101,7 @@ class Layout:
 
     def identity(self) -> Array:
         """The flat vector of the identity."""
-        flat = np.zeros(self.size)
-        flat[self.diagonal] = 1
-        return flat
+        return double(np.bincount(self.diagonal, minlength=self.size))
 
     def matrices(self, flat: Array) -> list[Array]:
         """A view of each cone's matrix."""
@@ -149,15 +127,8 @@ class Layout:
 
     def exceeds(self, flat: Array, margin: float) -> bool:
         """Whether every eigenvalue of the matrix is above `margin`."""
-        if not ((flat[self.diagonal] > margin).all() and np.isfinite(flat).all()):
-            return False
-        try:
-            for stack in self.stacks:
-                if stack.shape[1] > 1:
-                    np.linalg.cholesky(flat[stack] - margin * np.eye(stack.shape[1]))
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        stacks = (flat[stack] for stack in self.stacks if stack.shape[1] > 1)
+        return bool((flat[self.diagonal] > margin).all() and size(flat) < np.inf) and exceeds(stacks, margin)
 
 
 def join(matrices: Sequence[Array]) -> Array:
@@ -195,4 +166,4 @@ class Rounded:
 
     def slack(self, epsilon: float, y: Array) -> Array:
         """S = C + ε C_bar - Σ y_i A_i."""
-        return np.asarray(self.objective.adjoint(np.array([1.0, epsilon])) - self.A.adjoint(y))
+        return double(self.objective.T @ np.array([1.0, epsilon]) - self.A.T @ y)

@@ -8,10 +8,10 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..errors import Overflow
 from ..numerics.arithmetic import Array, double, log2
-from ..numerics.effort import spend
+from ..numerics.effort import spend, timed
 from ..numerics.journal import using
 from ..numerics.rational import largest, times, unit
-from ..sdp.data import Data, Entries
+from ..sdp.data import Data
 from ..settings import ROUGH, SAFETY
 from ..settings.presolve import FITS, HARMLESS, OBJECTIVE_WEIGHT
 from .chain import Chain
@@ -46,8 +46,10 @@ def equilibrate(chain: Chain, exponents: Array | None = None) -> None:
         exponents = np.zeros(chain.layout.n, np.int64)
     A, C, C_bar = data.A, data.C, data.C_bar
     if exponents.any():
-        factors = [fmpq(2) ** k for k in exponents.tolist()]
-        C, C_bar, *rest = (_congruent(entries, factors) for entries in (C, C_bar, *A))
+        d = [fmpq(2) ** k for k in exponents.tolist()]
+        C, C_bar, *rest = (
+            {(i, j): x * d[i] * d[j] for (i, j), x in M.items()} for M in timed((C, C_bar, *A))
+        )
         A = tuple(rest)
     rows = [unit(largest(entries.values())) for entries in A]
     if any(factor != 1 for factor in rows):
@@ -68,11 +70,6 @@ def equilibrate(chain: Chain, exponents: Array | None = None) -> None:
         raise Overflow("the sizes of the data differ by more than the range of doubles")
     chain.scale /= primal * dual
     chain.push(scaled, Scaling(chain.layout.cones, double(rows), 2.0**exponents, float(primal), float(dual)))
-
-
-def _congruent(entries: Entries, factors: list[fmpq]) -> Entries:
-    spend()
-    return {(i, j): value * factors[i] * factors[j] for (i, j), value in entries.items()}
 
 
 class _Pattern:

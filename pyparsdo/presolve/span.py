@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from scipy.linalg import lapack
 
-from ..numerics.arithmetic import Array, exact
+from ..numerics.arithmetic import Array, double, exact
 from ..numerics.journal import using
 from ..numerics.rational import ONE, ZERO, Weights, add, combine, largest, simplest, times, unit
 from ..sdp.data import Entries
@@ -65,12 +65,12 @@ class Span:
 
     def least_norm(self, values: Array) -> Array:
         """The flat matrix of least norm that has the given inner products with the basis."""
-        first = self.A.adjoint(self.solve(values))
-        return np.asarray(first + self.A.adjoint(self.solve(values - self.A.apply(first))))
+        first = self.A.T @ self.solve(values)
+        return double(first + self.A.T @ (self.solve(values - self.A @ first)))
 
     def project(self, flat: Array) -> Array:
         """The orthogonal projection of a flat matrix on the span."""
-        return self.least_norm(self.A.apply(flat))
+        return self.least_norm(self.A @ flat)
 
     def dominates(self, target: Entries) -> bool:
         """Whether the nonzero `target` is nearly in the span."""
@@ -78,7 +78,7 @@ class Span:
         if not flat.any():
             return False
         flat /= np.abs(flat).max()
-        products = self.A.apply(flat)
+        products = self.A @ flat
         return bool(products @ self.solve(products) > (1 - NEARLY_DEPENDENT**2) * (flat @ flat))
 
     def remainder(self, target: Entries, noise: float) -> tuple[Weights, Entries]:
@@ -98,12 +98,12 @@ class Span:
             length = float(np.linalg.norm(flat))
             if noise and length <= SLACK * noise * (norm + self.bulk(weights)) * float(scale):
                 return weights, {}
-            y = self.solve(self.A.apply(flat))
-            if np.linalg.norm(self.A.adjoint(y)) <= length / 8:
+            y = self.solve(self.A @ flat)
+            if np.linalg.norm(self.A.T @ y) <= length / 8:
                 return weights, rest
             if attempt and not noise and "_exact_inverse" in vars(self):
                 break
-            y += self.solve(self.A.apply(flat - self.A.adjoint(y)))
+            y += self.solve(self.A @ (flat - self.A.T @ y))
             step = times(1 / scale, _rationalized(y, simple=not attempt))
             weights, rest = add(weights, ONE, step), add(rest, -ONE, combine(step, self.rows))
         return self.exact_remainder(target) if rest else (weights, rest)

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from flint import fmpq
 
-Entries = dict[tuple[int, int], fmpq]
-"""The nonzero entries (i, j), i ≤ j, of a symmetric matrix; indices run over the whole matrix from 0."""
+from ..numerics.rational import Entries as Entries
 
 
 @dataclass(frozen=True)

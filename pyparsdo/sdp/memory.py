@@ -3,14 +3,13 @@
 Each estimate lies below the least peak that was measured, so that a problem that fits is not refused.
 """
 
-import math
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -83,7 +82,7 @@ def _coupled_entries(data: Data) -> int:
 def _require(needed: int, task: str, remedy: str) -> None:
     if needed <= _NEGLIGIBLE:
         return
-    available, source = min(_limits(), default=(math.inf, ""))
+    available, source = min(_limits())
     if needed > available:
         raise InputError(
             f"{task} needs at least {_amount(needed)} of memory, but {source} leaves "
@@ -97,33 +96,22 @@ def _amount(count: float) -> str:
 
 def _limits() -> Iterator[tuple[float, str]]:
     """The bytes that each limit leaves to this process, among those that the system reveals."""
-    if sys.platform == "win32":
+    process, swap = psutil.Process(), psutil.swap_memory().free
+    used = process.memory_info()
+    yield psutil.virtual_memory().available + swap, "this machine"
+    if sys.platform != "linux":
         return
-    import resource
-
-    used, machine = _kilobytes(_PROC / "self/status"), _kilobytes(_PROC / "meminfo")
-    swap = machine.get("SwapFree", 0)
-    if "MemAvailable" in machine:
-        yield machine["MemAvailable"] + swap, "this machine"
-    else:
-        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "this machine"
-    for kind, counted, flag in ((resource.RLIMIT_AS, "VmSize", "-v"), (resource.RLIMIT_DATA, "VmData", "-d")):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield limit - used.get(counted, 0), f"the process's limit (ulimit {flag})"
+    for kind, counted, flag in ((psutil.RLIMIT_AS, used.vms, "-v"), (psutil.RLIMIT_DATA, used.data, "-d")):
+        if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+            yield limit - counted, f"the process's limit (ulimit {flag})"
     for limit in _cgroup_limits():
-        yield limit + swap - used.get("RssAnon", 0), "the limit of the container or job (cgroup)"
+        yield limit + swap - used.rss + used.shared, "the limit of the container or job (cgroup)"
 
 
 def _lines(path: Path) -> list[str]:
     with suppress(OSError):
         return path.read_text(errors="replace").splitlines()
     return []
-
-
-def _kilobytes(path: Path) -> dict[str, int]:
-    """The fields of a table in /proc that are amounts of memory, in bytes."""
-    rows = (line.split() for line in _lines(path))
-    return {row[0].rstrip(":"): 1024 * int(row[1]) for row in rows if row[2:] == ["kB"] and row[1].isdigit()}
 
 
 def _cgroup_limits() -> Iterator[int]:

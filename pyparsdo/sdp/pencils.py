@@ -1,4 +1,6 @@
-"""Small auxiliary conic problems, solved by Clarabel."""
+"""Calling Clarabel, and the small auxiliary conic problems that it solves."""
+
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -12,6 +14,28 @@ from ..settings import RELIABLE, ROUGH
 
 LARGEST_CONE = 24
 """Clarabel's work grows with the sixth power of a cone's size; beyond this, a solve takes seconds."""
+
+
+def by_clarabel(
+    cost: Array, A: Any, b: Array, cones: list[object], accuracy: float, step: float = 0.99
+) -> Any:
+    """Clarabel's last iterate for min cost · x subject to b - A x in the cones, for the caller to measure."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit, settings.max_step_fraction = False, max(0.0, seconds_left()), step
+    settings.chordal_decomposition_enable = False
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy
+    settings.tol_infeas_abs = settings.tol_infeas_rel = accuracy
+    try:
+        found = clarabel.DefaultSolver(
+            csc_matrix((len(cost),) * 2), cost, csc_matrix(A), b, cones, settings
+        ).solve()
+    except BaseException as error:
+        # A panic in Rust is not an Exception, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        raise NoConvergence("Clarabel broke down") from error
+    spend()
+    return found
 
 
 @using("Clarabel")
@@ -29,20 +53,7 @@ def maximize_last(pencils: list[Array]) -> tuple[Array, list[Array]]:
         clarabel.PSDTriangleConeT(len(M[0])) if M[0].size > 1 else clarabel.NonnegativeConeT(1)
         for M in pencils
     ]
-    settings, cost = clarabel.DefaultSettings(), -np.eye(len(pencils[0]) - 1)[-1]
-    settings.verbose, settings.time_limit = False, max(0.0, seconds_left())
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = RELIABLE
-    quadratic = csc_matrix((len(cost), len(cost)))
-    try:
-        found = clarabel.DefaultSolver(
-            quadratic, cost, csc_matrix(-rows[:, 1:]), rows[:, 0], cones, settings
-        ).solve()
-    except BaseException as error:
-        # A panic in Rust is not an Exception, and its class cannot be imported.
-        if type(error).__name__ != "PanicException":
-            raise
-        raise NoConvergence("Clarabel failed on an auxiliary problem") from error
-    spend()
+    found = by_clarabel(-np.eye(len(pencils[0]) - 1)[-1], -rows[:, 1:], rows[:, 0], cones, RELIABLE)
     x, z = np.array(found.x), np.array(found.z)
     gap = abs(x[-1] - rows[:, 0] @ z) / max(1.0, abs(x[-1]))
     if not (np.array([found.r_prim, found.r_dual, gap]) <= ROUGH).all():

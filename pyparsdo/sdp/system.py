@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arithmetic import DOUBLE, Array, Real, cast, precision, size, zeros
+from ..numerics.arithmetic import DOUBLE, Array, Real, cast, precision, zeros
 from ..numerics.products import Operator
 from .data import Data, Entries
 from .panels import Panel
@@ -80,11 +80,6 @@ class System:
             matrices[np.searchsorted(panel.cones, cone[inside]), flat[inside]] = values[inside]
             result.append(matrices.reshape(-1, panel.n, panel.n))
         return result
-
-    @cached_property
-    def direction_size(self) -> Real:
-        """The largest entry of C_bar and b_bar."""
-        return size(self.b_bar, *self.C_bar)
 
     def apply_packed(self, packed: Matrices) -> Array:
         """The vector of <A_i, X>, from the packed values of X."""

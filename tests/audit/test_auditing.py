@@ -20,8 +20,7 @@ from oracles.spectral import box
 import pyparsdo.audit
 from pyparsdo import InputError, Interval, Partition, Problem, partition
 from pyparsdo.audit import audit as run_audit
-from pyparsdo.audit import auditing, clock, fresh, solvers
-from pyparsdo.audit.clock import Clock
+from pyparsdo.audit import auditing, fresh, solvers
 from pyparsdo.audit.equilibrated import Model
 from pyparsdo.audit.readings import Reader, Reading
 
@@ -240,7 +239,7 @@ def test_a_value_that_bends_the_wrong_way_is_caught(convex, middle):
 
 
 def test_a_fresh_solve_contradicts_a_wrong_value():
-    reader = Reader(solved("triangle"), Clock())
+    reader = Reader(solved("triangle"))
     interval = reader.result.intervals[1]
     (reading,) = reader.read([1.0], interval, [])
     (finding,) = fresh.fresh_findings(reader, replace(reading, value=reading.value + 1e-3), ((2,), (1,)))
@@ -253,8 +252,8 @@ def test_both_solvers_find_the_value_of_a_problem_with_both_kinds_of_block(monke
     monkeypatch.setattr(solvers, "_SLICE", 3)
     case = tr.direct_sum(TRIANGLE, plain("lp", Random(0)))
     case = replace(case, A=case.A * 2, b=np.tile(case.b, 2), b_bar=np.tile(case.b_bar, 2))
-    model = Model(Problem(**case.arguments()).data, (0.0, 1.0), 0.0, Clock())
-    assert model.C.at(0.75) @ solvers.solve(model, 0.75, Clock()).X == pytest.approx(
+    model = Model(Problem(**case.arguments()).data, (0.0, 1.0), 0.0)
+    assert model.C.at(0.75) @ solvers.solve(model, 0.75).X == pytest.approx(
         float(case.truth.value(0.75)), rel=1e-6
     )
 
@@ -379,7 +378,7 @@ def test_the_domain_gives_the_unit_that_the_data_leave_open(hi):
 @pytest.mark.parametrize("name", ["triangle", "large cone"])
 def test_the_audit_stops_at_the_first_look_at_the_time_after_its_limit(monkeypatch, name):
     result, ticks = solved(name), count()
-    monkeypatch.setattr(clock, "monotonic", lambda: next(ticks))
+    monkeypatch.setattr("time.monotonic", lambda: next(ticks))
     assert run_audit(result, time_limit=1e9)
     looks = next(ticks)
     for limit in (1, looks // 4, looks // 2, looks - 2):
@@ -415,4 +414,4 @@ def test_the_audit_imports_nothing_that_computes_a_partition():
             node for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.ImportFrom)
         ]
         outside = {node.module for node in imports if node.level > 1}
-        assert outside <= {"errors", "sdp.data", "result.partition", "result.records"}
+        assert outside <= {"errors", "numerics.effort", "sdp.data", "result.partition", "result.records"}

@@ -418,7 +418,7 @@ def test_a_record_is_plain():
     A, b, C, C_bar = elliptope(6)
     data = disguises(problem([*A, unit(6, 3, 3), unit(6, 4, 4)], [*b, 0, 1], C, C_bar), 0)[1]
     assert plain(presolve(data).lift.to_record())
-    with pytest.raises(InputError, match="damaged"):
+    with pytest.raises(LookupError):
         Lift.from_record({"kind": "unknown"})
 
 

@@ -11,13 +11,13 @@ from typing import Literal
 
 import numpy as np
 
-from ...errors import Indefinite
-from ...numerics.arithmetic import DOUBLE, Array, Real, precision, roundoff, whitening
+from ...numerics.arithmetic import DOUBLE, Array, precision, roundoff
 from ...numerics.journal import using
+from ...numerics.rank import exceeds
 from ...numerics.rational import ONE, ZERO, trace
 from ...sdp.data import Data, Entries
 from ...sdp.interior_point import Iterate, central_path
-from ...sdp.system import Matrices, System
+from ...sdp.system import System
 from ...settings import SLACK
 from ...settings.presolve import AMPLIFICATION, STALLED
 
@@ -42,16 +42,6 @@ def affordable(data: Data) -> bool:
     """Whether a solve in multiple precision takes at most about a second."""
     m = len(data.A)
     return sum(n**3 + m * n * n + 100 for n in data.cones) + m**3 // 10 < _AFFORDABLE
-
-
-def exceeds(matrices: Matrices, identity: Matrices, margin: Real) -> bool:
-    """Whether every eigenvalue of the stacks is above `margin`."""
-    try:
-        for a, I in zip(matrices, identity, strict=True):
-            whitening(a - I * margin)
-    except Indefinite:
-        return False
-    return True
 
 
 def most_definite(blocks: Sequence[int], A: Sequence[Entries], bits: int) -> tuple[System, Iterator[Iterate]]:
@@ -81,7 +71,7 @@ def alternative(data: Data, bits: int = DOUBLE) -> Alternative:
             # The scalars share the first panel, and λ is the last of them.
             inner = [a.copy() for a in point.X]
             shift, inner[0][-1] = inner[0][-1, 0, 0], identity[0][-1] * (2 * n + 2)
-            if exceeds(inner, identity, shift + error):
+            if exceeds(inner, shift + error):
                 return Alternative("kernel", np.zeros(0), np.zeros(0))
             if point.y[-1] > error:
                 return Alternative("span", np.zeros(0), np.zeros(0))

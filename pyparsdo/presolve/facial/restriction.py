@@ -95,7 +95,7 @@ def _restrict_primal(chain: Chain, face: Exposed) -> None:
     free = Sparse.of(list(found.vanishing.values()), len(span.rows))
     # The certificate is a combination of the relations, which keeps its kept block zero to rounding.
     outside = np.flatnonzero(np.bincount(span.A.columns, minlength=span.A.width))
-    directions = free.dense()
+    directions = free.dense
     images = directions @ span.A.submatrix(outside)
     certificate = least_squares(images.T, face.certificate[outside]) @ directions
     chain.stages.append(PrimalFace(problem, face.kept.astype(np.int64), free, certificate))

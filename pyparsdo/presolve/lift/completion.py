@@ -118,14 +118,14 @@ class PrimalFace(Face):
     @cached_property
     def _freedom(self) -> tuple[Array, Array]:
         """Orthonormal changes of B, and the changes of y that cause them."""
-        relations = self.relations.dense()
+        relations = self.relations.dense
         effect = relations @ self.problem.A.submatrix(self.corners.cross)
         left, values, right, *_ = decomposed(effect, RELIABLE, full=False)
         return right, (left / values).T @ relations
 
     @property
     def direction(self) -> Array:
-        return self.problem.A.adjoint(self.certificate)
+        return self.problem.A.T @ self.certificate
 
     @property
     def attained(self) -> bool:
@@ -163,7 +163,7 @@ class DualFace(Face):
     @cached_property
     def _equations(self) -> tuple[Array, Array, Array]:
         """The map from residuals to D, and the equations that are left for B with their map."""
-        combinations = self.eliminated.dense()
+        combinations = self.eliminated.dense
         effect = combinations @ self.problem.A.submatrix(self.corners.outside)
         left, values, right, _, cokernel = decomposed(effect, RELIABLE, full=len(effect) > effect.shape[1])
         inverse, others = right.T / values @ left.T @ combinations, cokernel.T @ combinations
@@ -187,8 +187,8 @@ class DualFace(Face):
         if len(equations):
             weighted = corners.weighted(X, 0.5, equations)
             for _ in range(2):  # the weights make the first solve inaccurate
-                step = least_squares(weighted, others @ (b - A.apply(X)))
+                step = least_squares(weighted, others @ (b - A @ X))
                 X[corners.cross] += corners.weighted(X, 0.5, step[None])[0]
                 X[corners.mirror] = X[corners.cross]
-        X[corners.outside] = inverse @ (b - A.apply(X))
+        X[corners.outside] = inverse @ (b - A @ X)
         return X + corners.multiple(X, self.direction) * self.direction, y

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from ...errors import InputError
 from ...numerics.arithmetic import Array, double
 from ..flat import Rounded, Sparse, by_block, join
 from .attainment import Completion, complete
@@ -69,23 +68,24 @@ class Lift:
         """
         return complete(self.reduction[self._outermost(side) :], eps, join(X), double(y), ranks, error)
 
-    def _by_place(self, completions: Completions) -> dict[int, tuple[int, Completion]]:
-        return {self._outermost(side): (side, found) for side, found in enumerate(completions) if found}
-
-    def _unreduced(
-        self, epsilon: float, X: Sequence[Array], y: Array, completions: Completions = (None, None)
-    ) -> tuple[Array, Array]:
-        pair, given = [join(X), double(y)], self._by_place(completions)
+    def _back(
+        self,
+        job: Literal["solution", "ranks"],
+        pair: Sequence[Array],
+        completions: Completions,
+        *leading: float,
+    ) -> list[Array]:
+        """The `solution` or the `ranks` before the reduction. A completion replaces its side at its face."""
+        given = {self._outermost(side): (side, found) for side, found in enumerate(completions) if found}
         for k, stage in reversed(list(enumerate(self.reduction))):
-            pair = list(stage.solution(epsilon, *pair))
+            pair = getattr(stage, job)(*leading, *pair)
             if k in given:
-                side, found = given[k]
-                pair[side] = found.solution
-        return pair[0], pair[1]
+                pair = [getattr(given[k][1], job) if side == given[k][0] else pair[side] for side in (0, 1)]
+        return list(pair)
 
     def balanced_solution(self, eps: float, X: Sequence[Array], y: Array) -> tuple[list[Array], Array]:
         """X, as one matrix for each cone, and y of the balanced problem, from those of the reduced one."""
-        flat, y = self._unreduced(eps, X, y)
+        flat, y = self._back("solution", (join(X), double(y)), (None, None), eps)
         return self.balanced.layout.matrices(flat), y
 
     def solution(
@@ -96,7 +96,7 @@ class Lift:
         X and S have one array for each given block, a vector for a diagonal one. The solution is
         maximally complementary if the reduced one is, and each side is `attained` or has its completion.
         """
-        flat, y = self._unreduced(eps, X, y, completions)
+        flat, y = self._back("solution", (join(X), double(y)), completions, eps)
         # The given data would lose S to cancellation wherever a large part was taken out of C.
         S = self.balanced.slack(eps, y)
         for stage in reversed(self.balancing):
@@ -109,12 +109,7 @@ class Lift:
         self, rank_X: Array, rank_S: Array, completions: Completions = (None, None)
     ) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The ranks of X and of S in each given block, from their ranks in each reduced cone."""
-        pair, given = [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)], self._by_place(completions)
-        for k, stage in reversed(list(enumerate(self.reduction))):
-            pair = list(stage.ranks(*pair))
-            if k in given:
-                side, found = given[k]
-                pair[side] = found.ranks
+        pair = self._back("ranks", [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)], completions)
         counts = np.maximum(1, -np.array(self.blocks))
         X, S = (np.add.reduceat(ranks, np.cumsum(counts) - counts).tolist() for ranks in pair)
         return tuple(X), tuple(S)
@@ -130,24 +125,15 @@ class Lift:
 
     def to_record(self) -> dict[str, Any]:
         """A tree of dictionaries, lists, strings, numbers and numeric arrays that `from_record` reads."""
-        record: dict[str, Any] = _encode(self)
-        return record
+        return dict(_encode(self))
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Lift":
-        """The lift that `to_record` described. Raises InputError for a record that it did not write."""
-        try:
-            lift = _decode(record)
-        except (KeyError, TypeError) as error:
-            raise InputError(_UNREADABLE) from error
-        if not isinstance(lift, cls):
-            raise InputError(_UNREADABLE)
+        """The lift that `to_record` described. Raises LookupError or TypeError for any other record."""
+        if not isinstance(lift := _decode(record), cls):
+            raise TypeError("not a lift")
         return lift
 
-
-_UNREADABLE = (
-    "the stored presolve is damaged or from a newer pyparsdo; upgrade, or partition the problem again"
-)
 
 # Result files hold these names and the names of the classes' fields, so neither may change.
 _KINDS: dict[str, type] = {

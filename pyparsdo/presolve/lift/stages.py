@@ -69,7 +69,7 @@ class Recombination(Stage):
     shifts: Sparse
 
     def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
-        return X, self.combinations.adjoint(y) + self.shifts.adjoint(np.array([1.0, epsilon]))
+        return X, self.combinations.T @ y + self.shifts.T @ np.array([1.0, epsilon])
 
 
 @dataclass(frozen=True, eq=False)
