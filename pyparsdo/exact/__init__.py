@@ -1,0 +1,1 @@
+"""Exact answers: recognized polynomials, which are evidence, and certificates, which are proofs."""
