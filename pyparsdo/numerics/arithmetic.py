@@ -1,25 +1,31 @@
 """Linear algebra that runs unchanged in double and in multiple precision.
 
-An array is either float64, or an object array of `arb` numbers at the precision set by `precision`.
-Only the midpoint of an `arb` is meant: the functions here drop its radius wherever it would interfere.
+An array is float64, or wide: its entries are then `arb` numbers, of which only the midpoint is meant. The
+precisions of `COMPILED` are held as sums of doubles, within the range of doubles, and any other as objects of
+python-flint. Such objects, and all wide scalars, are computed at the precision set by `precision`.
 Functions of matrices accept stacks of them.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from ..errors import Indefinite, Overflow, Singular
+from ..settings import COMPILED
 from ..settings import DOUBLE as DOUBLE
-from .effort import spend
+from . import balls
+from .compiled import factors
+from .compiled.array import Wide, raw_in
+from .compiled.formats import format_of
+from .compiled.machine import available
 
 Array = NDArray[Any]
 Real = Any
@@ -27,16 +33,9 @@ Real = Any
 
 _RESOLVED = 1e-7
 """Eigenvalues above this fraction of the largest keep nine digits in double precision."""
-_FLINT_PAYS = 1.5
-"""Multiplications per converted entry above which a product is quicker in FLINT than in NumPy."""
-_CONVERSION = 10
-"""The multiplications in FLINT that take as long as handling one entry in Python."""
 
 _SPARSE_PAYS, _SPARSE_FILL = 200, 0.02
 """The size above which, and the fill below which, a matrix is factored as a sparse one."""
-
-_to_arb = np.frompyfunc(arb, 1, 1)
-_midpoints = np.frompyfunc(lambda x: arb(x).mid(), 1, 1)
 
 
 @contextmanager
@@ -52,24 +51,38 @@ def precision(bits: int) -> Iterator[None]:
 
 def is_wide(a: Array) -> bool:
     """Whether `a` is in multiple precision."""
-    return bool(a.dtype == object)
+    return a.dtype.hasobject
+
+
+def compiled(a: object) -> TypeGuard[Wide]:
+    """Whether `a` is a wide array with compiled arithmetic."""
+    return type(a) is Wide
+
+
+def rung(bits: float) -> int:
+    """The cheapest precision with at least so many bits."""
+    return next((least for least in (DOUBLE, *COMPILED) if least >= bits), 64 * math.ceil(bits / 64))
 
 
 def bits_of(a: Array) -> int:
     """The working precision of `a`."""
+    if compiled(a):
+        return a.format.bits
     return max(int(ctx.prec), DOUBLE + 1) if is_wide(a) else DOUBLE
 
 
 def roundoff(a: Array) -> Real:
     """The unit roundoff of the arithmetic of `a`."""
-    return arb(2) ** -ctx.prec if is_wide(a) else 2.0**-DOUBLE
+    return arb(2) ** -bits_of(a) if is_wide(a) else 2.0**-DOUBLE
 
 
 def cast(a: Any, bits: int) -> Array:
     """The array of floats, rationals or `arb` numbers `a`, in the arithmetic of `bits` bits."""
     if bits == DOUBLE:
         return np.asarray(a, dtype=float)
-    return np.asarray(_midpoints(np.asarray(a, dtype=object)), dtype=object)
+    if bits in COMPILED and available():
+        return Wide(raw_in(format_of(bits), a), format_of(bits))
+    return np.asarray(balls.midpoints(np.asarray(a, dtype=object)), dtype=object)
 
 
 def like(a: Any, model: Array) -> Array:
@@ -124,11 +137,14 @@ def size(*arrays: Array) -> Real:
     for a in arrays:
         if not a.size:
             continue
-        if a.dtype != object:
+        if compiled(a):
+            here = a.largest()
+            here = arb(here) if here < math.inf else math.nan
+        elif not a.dtype.hasobject:
             here = np.maximum.reduce(np.abs(a), axis=None)
         else:
             here = np.abs(double(a)).max()
-            here = arb(here) if 1e-300 < here < 1e300 else np.abs(_midpoints(a)).max()
+            here = arb(here) if 1e-300 < here < 1e300 else np.abs(balls.midpoints(a)).max()
         if not here >= 0:
             return math.inf
         if here > largest:
@@ -138,6 +154,8 @@ def size(*arrays: Array) -> Real:
 
 def zeros(shape: tuple[int, ...], model: Array) -> Array:
     """An array of zeros in the arithmetic of `model`."""
+    if compiled(model):
+        return Wide(np.zeros(shape, model.format.dtype), model.format)
     return np.full(shape, arb(0), dtype=object) if is_wide(model) else np.zeros(shape)
 
 
@@ -148,40 +166,15 @@ def transpose(a: Array) -> Array:
 
 def symmetric(a: Array) -> Array:
     """The symmetric part of each matrix of the stack."""
-    result: Array = (a + a.swapaxes(-1, -2)) / 2
+    result: Array = (a + a.swapaxes(-1, -2)) * 0.5
     return result
-
-
-def to_flint(a: Array) -> arb_mat:
-    """The matrix `a` as a FLINT matrix of midpoints."""
-    spend(_CONVERSION * a.size)
-    return arb_mat(*a.shape, a.ravel().tolist()).mid()
-
-
-def from_flint(a: arb_mat) -> Array:
-    """The midpoints of a FLINT matrix."""
-    count = a.nrows() * a.ncols()
-    return np.fromiter(a.mid().entries(), dtype=object, count=count).reshape(a.nrows(), a.ncols())
 
 
 def matmul(a: Array, b: Array) -> Array:
     """The product of two matrices, or of two stacks that broadcast."""
-    if a.dtype != object and b.dtype != object:
-        product: Array = a @ b
-        return product
-    (rows, inner), columns = a.shape[-2:], b.shape[-1]
-    spend(a.size * columns)
-    if rows * inner * columns <= _FLINT_PAYS * (rows * inner + inner * columns + rows * columns):
-        product = a @ b
-        return product if inner else _to_arb(product)
-    if a.ndim == b.ndim and a.size == rows * inner and b.size == inner * columns:
-        single = from_flint(to_flint(a.reshape(rows, inner)) * to_flint(b.reshape(inner, columns)))
-        return single.reshape(*a.shape[:-2], rows, columns)
-    batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-    a, b = np.broadcast_to(a, (*batch, rows, inner)), np.broadcast_to(b, (*batch, inner, columns))
-    product = np.empty((*batch, rows, columns), dtype=object)
-    for index in np.ndindex(batch):
-        product[index] = from_flint(to_flint(a[index]) * to_flint(b[index]))
+    if type(a) is type(b) is np.ndarray and (a.dtype.hasobject or b.dtype.hasobject):
+        return balls.matmul(a, b)
+    product: Array = a @ b
     return product
 
 
@@ -194,23 +187,14 @@ def inverse(a: Array) -> Array:
     """The inverse of each matrix of the stack. Raises NumericalError if one is singular."""
     if not a.size:
         return a
+    if compiled(a):
+        return factors.Factors(a).solve(np.eye(a.shape[-1]))
+    if is_wide(a):
+        return balls.inverse(a)
     try:
-        if not is_wide(a):
-            return np.linalg.inv(a) if a.shape[-1] != 1 else _reciprocal(a)
-        result = np.empty_like(a)
-        spend(2 * a.size * a.shape[-1])
-        identity = to_flint(np.eye(a.shape[-1]))
-        for index in np.ndindex(a.shape[:-2]):
-            result[index] = from_flint(to_flint(a[index]).solve(identity, algorithm="approx"))
-    except (np.linalg.LinAlgError, ZeroDivisionError) as error:
+        return 1 / a if a.shape[-1] == 1 and a.all() else np.linalg.inv(a)
+    except np.linalg.LinAlgError as error:
         raise Singular("a matrix is singular at the working precision") from error
-    return result
-
-
-def _reciprocal(a: Array) -> Array:
-    if not a.all():
-        raise ZeroDivisionError
-    return 1 / a
 
 
 def solver(a: Array) -> Callable[[Array], Array]:
@@ -218,30 +202,43 @@ def solver(a: Array) -> Callable[[Array], Array]:
     if not len(a):
         return lambda rhs: rhs
     if is_wide(a):
-        inverted = to_flint(inverse(a))
-        return lambda rhs: from_flint(inverted * to_flint(rhs.reshape(len(a), -1))).reshape(rhs.shape)
+        solve = _wide_solver(a)
+        return lambda rhs: solve(rhs.reshape(len(a), -1)).reshape(rhs.shape)
     if len(a) > _SPARSE_PAYS and np.count_nonzero(a) < _SPARSE_FILL * a.size:
         return _sparse_solver(a)
-    factors, pivots, failed = lapack.dgetrf(a)
-    if failed or not np.isfinite(factors.diagonal()).all():
+    lu, pivots, failed = lapack.dgetrf(a)
+    if failed or not np.isfinite(lu.diagonal()).all():
         raise Singular("a matrix is singular at the working precision")
-    return lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0] if rhs.size else rhs
+    return lambda rhs: lapack.dgetrs(lu, pivots, rhs)[0] if rhs.size else rhs
+
+
+def _wide_solver(a: Array) -> Callable[[Array], Any]:
+    if compiled(a):
+        return factors.Factors(a).solve
+    inverted = balls.to_flint(inverse(a))
+    return lambda rhs: balls.from_flint(inverted * balls.to_flint(rhs))
 
 
 def _sparse_solver(a: Array) -> Callable[[Array], Array]:
     rows, columns = np.nonzero(a)
     try:
-        factors = splu(csc_array((a[rows, columns], (rows, columns)), a.shape))
+        lu = splu(csc_array((a[rows, columns], (rows, columns)), a.shape))
     except RuntimeError as error:
         raise Singular("a matrix is singular at the working precision") from error
-    return lambda rhs: factors.solve(rhs) if rhs.size else rhs
+    return lambda rhs: lu.solve(rhs) if rhs.size else rhs
 
 
 def definite_solver(a: Array) -> Callable[[Array], Array]:
     """`solver` for a semidefinite matrix: balanced, and lifted by a rounding error so that it is definite."""
-    scale = like(1 / np.sqrt(like(np.abs(a.diagonal()) + roundoff(a) ** 4, a)), a)
-    solve = solver(symmetric(a) * scale * scale[:, None] + np.eye(len(a)) * (8 * roundoff(a)))
+    unit = roundoff(a)
+    scale = like(1 / np.sqrt(like(np.abs(a.diagonal()) + max(unit**4, _tiniest(a)), a)), a)
+    solve = solver(symmetric(a) * scale * scale[:, None] + like(np.eye(len(a)), a) * (8 * unit))
     return lambda rhs: (solve((rhs.T * scale).T).T * scale).T
+
+
+def _tiniest(a: Array) -> float:
+    """The least number whose reciprocal the arithmetic of `a` holds with all its bits."""
+    return 2.0 ** (a.format.bits - 1000) if compiled(a) else 0.0
 
 
 def spectrum(a: Array) -> tuple[Array, Array]:
@@ -255,12 +252,10 @@ def spectrum(a: Array) -> tuple[Array, Array]:
             raise Overflow("a matrix overflowed")
         values, vectors = np.linalg.eigh(a)
         return values, vectors
-    values, vectors = np.empty(a.shape[:-1], dtype=object), np.empty_like(a)
-    for index in np.ndindex(a.shape[:-2]):
-        found, basis = _graded_spectrum(a[index])
-        order = np.argsort(found, kind="stable")
-        values[index], vectors[index] = found[order], basis[:, order]
-    return values, vectors
+    values, vectors = _graded_spectrum(a.reshape(math.prod(a.shape[:-2]), *a.shape[-2:]))
+    order = np.argsort(double(values) if compiled(values) else values, kind="stable")
+    values, vectors = np.take_along_axis(values, order, 1), np.take_along_axis(vectors, order[:, None], 2)
+    return values.reshape(a.shape[:-1]), vectors.reshape(a.shape)
 
 
 def eigenvalues(a: Array) -> Array:
@@ -276,21 +271,33 @@ def _graded_spectrum(a: Array) -> tuple[Array, Array]:
     """Take the large eigenvalues from double precision, and recurse on the Schur complement."""
     # A complement may be rounding error alone. Only if it is symmetric must it have a large eigenvalue.
     a = like(symmetric(a), a)
-    scale = size(a)
-    if len(a) <= 1 or not scale > 0:
-        return like(a.diagonal(), a), like(np.eye(len(a)), a)
-    if not scale < math.inf:
+    n = a.shape[-1]
+    if n <= 1 or not len(a):
+        return a.diagonal(0, 1, 2), like(np.ones(a.shape), a)
+    if not size(a) < math.inf:
         raise Overflow("a matrix overflowed")
-    rough, basis = np.linalg.eigh(double(a / scale))
-    large = np.abs(rough) > _RESOLVED
-    values, vectors = like(rough[large] * scale, a), like(basis[:, large], a)
-    if large.all():
-        return values, vectors
-    rotated = congruence(like(basis, a), a)
-    coupling = solver(rotated[large][:, large])(rotated[large][:, ~large])
-    rest = like(basis[:, ~large], a) - matmul(vectors, coupling)
-    small, inner = _graded_spectrum(rotated[~large][:, ~large] - matmul(rotated[~large][:, large], coupling))
-    return np.concatenate([values, small]), np.hstack([vectors, matmul(rest, inner)])
+    if compiled(a):
+        scales = np.abs(double(a)).max((1, 2))[:, None]
+        scales[scales == 0] = 1
+        rough, basis = np.linalg.eigh(double(a) / scales[..., None])
+    else:
+        scales = like([[size(matrix) or 1] for matrix in a], a)
+        rough, basis = np.linalg.eigh(double(a / scales[..., None]))
+    order = np.argsort(-np.abs(rough), kind="stable")
+    rough, basis = np.take_along_axis(rough, order, 1), np.take_along_axis(basis, order[:, None], 2)
+    values, vectors = like(rough * scales, a), like(basis, a)
+    counts = (np.abs(rough) > _RESOLVED).sum(1)
+    for large in set(counts.tolist()) - {0, n}:
+        chosen = counts == large
+        axes = vectors[chosen]
+        rotated = congruence(axes, a[chosen])
+        coupling = matmul(inverse(rotated[:, :large, :large]), rotated[:, :large, large:])
+        small, inner = _graded_spectrum(
+            rotated[:, large:, large:] - matmul(rotated[:, large:, :large], coupling)
+        )
+        rest = axes[:, :, large:] - matmul(axes[:, :, :large], coupling)
+        values[chosen, large:], vectors[chosen, :, large:] = small, matmul(rest, inner)
+    return values, vectors
 
 
 def whitening(a: Array) -> Array:
@@ -303,14 +310,21 @@ def whitening(a: Array) -> Array:
         if a.ndim == 3 and len(a) == 1 and a.size:
             return np.asarray(lapack.dtrtri(factor[0], lower=1)[0].T[None])
         return transpose(inverse(factor))
+    if compiled(a):
+        return factors.whitening(a)
     values, vectors = spectrum(a)
     if not (values > 0).all():
         raise Indefinite("a matrix is not positive definite")
     return like(vectors / np.sqrt(values)[..., None, :], a)
 
 
+def powers(t: Real, count: int, model: Array) -> Array:
+    """1, t, t², ... in the arithmetic of `model`."""
+    return like([t**k for k in range(count)], model)
+
+
 def horner(coefficients: Array, t: Real) -> Array:
     """The value at t of the polynomial whose coefficients, lowest first, lie along the first axis."""
-    powers = np.array([t**k for k in range(len(coefficients))], dtype=coefficients.dtype)
-    value: Array = (powers @ coefficients.reshape(len(powers), -1)).reshape(coefficients.shape[1:])
-    return value
+    terms = len(coefficients)
+    value: Array = powers(t, terms, coefficients) @ coefficients.reshape(terms, -1)
+    return value.reshape(coefficients.shape[1:])

@@ -1,11 +1,15 @@
 """Products with a sparse matrix, and sums of products, in any arithmetic."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .arithmetic import Array, from_flint, is_wide, matmul, to_flint, zeros
+from .arithmetic import Array, compiled, is_wide, matmul, zeros
+from .balls import from_flint, to_flint
+from .compiled import array
+from .compiled.factors import Sparse
 from .effort import spend
 
 _SMALL_OPERATOR = 20_000
@@ -22,6 +26,7 @@ class Operator:
     def __init__(self, rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> None:
         order = np.argsort(rows, kind="stable")
         self.rows, self.columns, self.values, self.shape = rows[order], columns[order], values[order], shape
+        self._in_flint = is_wide(values) and not compiled(values)
         self._filled = len(values) > _DENSE_FILL * shape[0] * shape[1]
 
     @cached_property
@@ -35,19 +40,21 @@ class Operator:
         return matrix
 
     @cached_property
-    def _fast(self) -> Array:
+    def _fast(self) -> Any:
+        if compiled(self.values):
+            return self.dense if self._filled else Sparse(self.rows, self.columns, self.values, self.shape)
         if is_wide(self.values):
-            return to_flint(self.dense)  # type: ignore[no-any-return]
+            return to_flint(self.dense)
         if self._filled or self.shape[0] * self.shape[1] < _SMALL_OPERATOR:
             return self.dense
-        return scipy.sparse.csr_array((self.values, (self.rows, self.columns)), self.shape)  # type: ignore[no-any-return]
+        return scipy.sparse.csr_array((self.values, (self.rows, self.columns)), self.shape)
 
     @cached_property
     def _runs(self) -> tuple[Array, Array]:
         return np.unique(self.rows, return_index=True)
 
     def __matmul__(self, x: Array) -> Array:
-        if self.values.dtype != object:
+        if not self._in_flint:
             product: Array = self._fast @ x
             return product
         shape = (self.shape[0], *x.shape[1:])
@@ -62,13 +69,21 @@ class Operator:
         return product
 
 
+def einsum(rule: str, a: Array, b: Array) -> Array:
+    """`np.einsum` of two arrays."""
+    result: Array = array.einsum(rule, a, b) if compiled(a) else np.einsum(rule, a, b)
+    return result
+
+
 def sum_of_products(a: Array, b: Array) -> Array:
     """Σ_i a[i] b[i] for stacks of shape (terms, count, ·, ·)."""
     terms, count, rows, inner = a.shape
     if terms == 1:
         return matmul(a[0], b[0])
-    if a.dtype != object and (rows == 1 or count < _MANY):
-        total: Array = np.einsum("ikab,ikbc->kac", a, b) if rows == 1 else np.add.reduce(a @ b)
+    if compiled(a) or (rows == 1 and not is_wide(a)):
+        return einsum("ikab,ikbc->kac", a, b)
+    if count < _MANY and not is_wide(a):
+        total: Array = np.add.reduce(a @ b)
         return total
     side_by_side = a.transpose(1, 2, 0, 3).reshape(count, rows, terms * inner)
     return matmul(side_by_side, b.transpose(1, 0, 2, 3).reshape(count, terms * inner, b.shape[-1]))

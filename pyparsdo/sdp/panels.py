@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.arithmetic import Array, is_wide, matmul, transpose, zeros
 from ..numerics.effort import spend
-from ..numerics.products import Operator, sum_of_products
+from ..numerics.products import Operator, einsum, sum_of_products
 
 _DOUBLE_COSTS, _WIDE_COSTS = (150, 2), (10, 2)
 """An entry of a Kronecker product, and a term of a product with A, in flops of a dense product."""
@@ -51,8 +51,8 @@ class Panel:
         if not self.sparse:
             return sum_of_products(packed.reshape(len(packed), self.count, self.n, self.n), Y)
         if self._diagonal:
-            return np.asarray(np.einsum("ikp,ikpr->kpr", packed, Y))
-        products: Array = np.einsum("ip,ipr->pr", packed[:, 0], Y[:, 0, self.columns])
+            return einsum("ikp,ikpr->kpr", packed, Y)
+        products = einsum("ip,ipr->pr", packed[:, 0], Y[:, 0, self.columns])
         return (self._row_sums @ products)[None]
 
     def outer(self, P: Array, Y: Array) -> Array:
@@ -60,14 +60,13 @@ class Panel:
         if not self.sparse:
             return sum_of_products(P, transpose(Y)).reshape(self.count, self.support)
         if self._diagonal:
-            return np.asarray(np.einsum("ikpr,ikpr->kp", P, Y))
-        packed: Array = np.einsum("ipr,ipr->p", P[:, 0, self.rows], Y[:, 0, self.columns])
-        return packed[None]
+            return einsum("ikpr,ikpr->kp", P, Y)
+        return einsum("ipr,ipr->p", P[:, 0, self.rows], Y[:, 0, self.columns])[None]
 
     def constrain(self, packed: Array) -> Array:
         """The constraint values of each cone's matrices: (count, support, q) to (count, m, q)."""
         if self.count == 1:
-            return np.asarray(self.A @ packed[0])[None]
+            return (self.A @ packed[0]).reshape(1, self.A.shape[0], packed.shape[2])
         return matmul(transpose(self._stacked), packed)
 
     @cached_property
@@ -87,7 +86,7 @@ class Panel:
             else H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
         )
         if self.count == 1:
-            return np.asarray(self.A @ (self.A @ kronecker[0]).T)
+            return self.A @ (self.A @ kronecker[0]).T
         return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
 
     def _schur_by_products(self, H: Array, X: Array) -> Array:

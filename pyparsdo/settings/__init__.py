@@ -10,6 +10,12 @@ the audit keeps its own thresholds.
 DOUBLE = 53
 """The bits of a double."""
 
+LIMB = DOUBLE - 1
+"""The bits that each double adds to a number that is a sum of doubles."""
+
+COMPILED = 2 * LIMB, 4 * LIMB, 6 * LIMB
+"""The precisions that have compiled arithmetic: double-double, quad-double and six doubles."""
+
 ROUNDOFF = 2.0**-DOUBLE
 """The relative error of one operation on doubles, and the noise of data that were rounded once."""
 
