@@ -57,7 +57,8 @@ def whitening(a: Wide) -> Wide:
     if not (factors.reciprocals.leading > 0).all():
         raise Indefinite("a matrix is not positive definite")
     lower = factors.solve(np.eye(a.shape[-1]), upper=False)
-    return (lower * np.sqrt(factors.reciprocals)[..., None]).swapaxes(-1, -2)
+    scaled: Wide = lower * np.sqrt(factors.reciprocals)[..., None]
+    return scaled.swapaxes(-1, -2)
 
 
 class Sparse:
