@@ -116,8 +116,8 @@ def chord_step(at: Linearization, missing: Residual, bits: int) -> Step:
     if bits == at.system.bits:
         return at.solve(r, R, on_T=on_T)
     scale = size(r, *R, *on_T) or 1.0
-    R, on_T = ([double(a / scale) for a in side] for side in (R, on_T))
-    dY, dW, dy = at.solve(double(r / scale), R, on_T=on_T)
+    R, on_T, (r,) = ([like(a / scale, at.node.y) for a in side] for side in (R, on_T, [r]))
+    dY, dW, dy = at.solve(r, R, on_T=on_T)
     dY, dW = ([cast(a, bits) * scale for a in side] for side in (dY, dW))
     return dY, dW, cast(dy, bits) * scale
 

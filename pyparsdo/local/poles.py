@@ -11,7 +11,20 @@ from functools import cache
 import numpy as np
 from flint import fmpz_poly
 
-from ..numerics.arithmetic import Array, Real, is_wide, like, matmul, mid, roundoff, size
+from ..numerics.arithmetic import (
+    Array,
+    Real,
+    bits_of,
+    cast,
+    is_wide,
+    like,
+    matmul,
+    mid,
+    objects,
+    powers,
+    roundoff,
+    size,
+)
 from ..settings import SLACK
 from ..settings.tracking import SETTLED, SPREAD
 
@@ -37,7 +50,11 @@ def split_by_noise(noise: float, order: float) -> float:
 def _projected(series: Array) -> Array:
     """The component along the direction that grows fastest, which is that of the nearest singularity."""
     scale = size(series[-1])
-    return like(matmul(series, (series[-1] / scale)[:, None])[:, 0], series) if scale > 0 else series[:0, 0]
+    return _scalars(matmul(series, (series[-1] / scale)[:, None])[:, 0]) if scale > 0 else series[:0, 0]
+
+
+def _scalars(g: Array) -> Array:
+    return objects(g) if is_wide(g) else g
 
 
 def _ratios(g: Array) -> Pole | None:
@@ -72,16 +89,17 @@ def nearest_pole(series: Array) -> Pole | None:
 
 
 @cache
-def _substitution(terms: int, root: int) -> Array:
+def _substitution(terms: int, root: int, bits: int) -> Array:
     inner = 1 - fmpz_poly([1, -1]) ** root
-    return np.array([[int((inner**j)[k]) for j in range(terms)] for k in range(terms)], dtype=object)
+    return cast([[int((inner**j)[k]) for j in range(terms)] for k in range(terms)], bits)
 
 
 def uniformized(series: Array, t: Real, root: int, pole: int = 0) -> Array:
     """The series in u of (1 - u)**pole · f(t (1 - (1 - u)**root)), in multiple precision."""
     terms = len(series)
-    powers = np.array([t**k for k in range(terms)], dtype=object)
-    result = matmul(_substitution(terms, root) * powers, series.reshape(terms, -1))
+    result = series.reshape(terms, -1) * powers(t, terms, series)[:, None]
+    if root > 1:
+        result = matmul(_substitution(terms, root, bits_of(series)), result)
     for _ in range(pole):
         result[1:] = result[1:] - result[:-1]
     return result.reshape(series.shape)
@@ -92,10 +110,10 @@ def branch_point(series: Array, near: Pole, root: int) -> Pole | None:
 
     The ratios give no derivative, so this is the secant method, and not `numerics.newton`.
     """
-    g = _projected(series)
+    g = like(_projected(series), series)
     t, before, last = near.t, None, None
     for _ in range(_SECANT_STEPS):
-        found = _ratios(like(uniformized(g, t, root), g))
+        found = _ratios(objects(uniformized(g, t, root)))
         if found is None:
             return None
         miss = mid(found.t - 1)

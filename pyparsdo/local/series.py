@@ -10,7 +10,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arithmetic import Array, Real, double, horner, like, log2, matmul, mid, transpose, zeros
+from ..numerics.arithmetic import (
+    Array,
+    Real,
+    bits_of,
+    compiled,
+    double,
+    horner,
+    like,
+    log2,
+    matmul,
+    mid,
+    powers,
+    transpose,
+    zeros,
+)
 from ..numerics.products import sum_of_products
 from ..sdp.node import Node
 from ..sdp.system import Matrices
@@ -119,7 +133,7 @@ class Series(Coefficients):
     def reach(self, tolerance: Real) -> float:
         """The t at which the truncation error reaches the tolerance."""
         exponents = [(log2(tolerance) - log2(norm)) / k for k, norm in self._last_norms]
-        highest = _RANGE / (_LEAST_ORDER if self.y.dtype == object else max(_LEAST_ORDER, self.order))
+        highest = (_RANGE - compiled(self.y) * bits_of(self.y)) / max(_LEAST_ORDER, self.order)
         return float(2.0 ** min([*exponents, highest]))
 
     def evaluate(self, t: Real) -> Node:
@@ -130,10 +144,10 @@ class Series(Coefficients):
 
     def piece(self, t: Real) -> Piece:
         """The series between 0 and t, for storage."""
-        powers = np.array([t**k for k in range(self.order + 1)], dtype=self.y.dtype)
-        Y, W = ([double(a * powers[:, None, None, None]) for a in side] for side in (self.Y, self.W))
+        scales = powers(t, self.order + 1, self.y)
+        Y, W = ([double(a * scales[:, None, None, None]) for a in side] for side in (self.Y, self.W))
         centre, stop = float(self.node.epsilon), float(self.node.epsilon + self.scale * t)
-        return Piece(centre, stop, centre, float(self.scale * t), Y, W, double(self.y * powers[:, None]))
+        return Piece(centre, stop, centre, float(self.scale * t), Y, W, double(self.y * scales[:, None]))
 
     def margins(self, degree: int | None = None) -> Matrices:
         """The series of `W_full` and then of `S_full`: definite for as long as the ranks do not change."""

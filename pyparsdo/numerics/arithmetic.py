@@ -59,11 +59,6 @@ def compiled(a: object) -> TypeGuard[Wide]:
     return type(a) is Wide
 
 
-def rung(bits: float) -> int:
-    """The cheapest precision with at least so many bits."""
-    return next((least for least in (DOUBLE, *COMPILED) if least >= bits), 64 * math.ceil(bits / 64))
-
-
 def bits_of(a: Array) -> int:
     """The working precision of `a`."""
     if compiled(a):
@@ -82,12 +77,19 @@ def cast(a: Any, bits: int) -> Array:
         return np.asarray(a, dtype=float)
     if bits in COMPILED and available():
         return Wide(raw_in(format_of(bits), a), format_of(bits))
-    return np.asarray(balls.midpoints(np.asarray(a, dtype=object)), dtype=object)
+    return objects(a)
 
 
 def like(a: Any, model: Array) -> Array:
     """`a` in the arithmetic of `model`."""
+    if type(model) is np.ndarray:
+        return objects(a) if model.dtype.hasobject else np.asarray(a, dtype=float)
     return cast(a, bits_of(model))
+
+
+def objects(a: Any) -> Array:
+    """`a` as `arb` objects, which are quicker than a compiled array for work on one entry at a time."""
+    return np.asarray(a if compiled(a) else balls.midpoints(np.asarray(a, dtype=object)), dtype=object)
 
 
 def double(a: Any) -> Array:

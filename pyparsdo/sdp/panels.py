@@ -1,6 +1,7 @@
 """Stacks of cones of one size, and the constraint map restricted to them."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +9,19 @@ from ..numerics.arithmetic import Array, is_wide, matmul, transpose, zeros
 from ..numerics.effort import spend
 from ..numerics.products import Operator, einsum, sum_of_products
 
-_DOUBLE_COSTS, _WIDE_COSTS = (150, 2), (10, 2)
-"""An entry of a Kronecker product, and a term of a product with A, in flops of a dense product."""
+_GATHERING = 150, 20
+"""An entry that is gathered or summed, in the multiplications of a dense product: in doubles, and beyond."""
+_CHUNK = 2**21
+"""The entries of a temporary array."""
+
+
+class _Lines(NamedTuple):
+    """The nonzero rows of all the A_i, stacked: each one's constraint and row, and their sums by constraint."""
+
+    matrix: Operator
+    owner: Array
+    row: Array
+    sums: Operator
 
 
 class Panel:
@@ -75,32 +87,49 @@ class Panel:
 
     def schur(self, H: Array, X: Array) -> Array:
         """The m × m matrix of <A_i, H A_j X>, for symmetric H and X."""
-        m, n, entries = self.A.shape[0], self.n, len(self.A.values)
-        per_entry, per_sparse = _WIDE_COSTS if is_wide(H) else _DOUBLE_COSTS
-        by_gathering = self.support * (per_entry * self.support + per_sparse * entries)
-        if self.count == 1 and by_gathering > m * n * n * (4 * n + per_entry * is_wide(H) * 8):
-            return self._schur_by_products(H[0], X[0])
-        kronecker = (
-            H * X
-            if self._diagonal
-            else H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
-        )
-        if self.count == 1:
-            return self.A @ (self.A @ kronecker[0]).T
-        return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
-
-    def _schur_by_products(self, H: Array, X: Array) -> Array:
         m, n = self.A.shape[0], self.n
-        result = zeros((m, m), H)
-        chunk = max(1, 2**22 // (n * n))  # bounds the temporary arrays at 32 MB each
-        for start in range(0, m, chunk):
+        if self.count > 1 or not len(self.A.values):
+            kronecker = H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
+            return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
+        if self._diagonal:
+            return self.A @ (self.A @ (H[0] * X[0])).T
+        lines, gathering = len(self._lines.owner), _GATHERING[is_wide(H)]
+        by_products = n * n * lines + gathering * m * (n * n + len(self.A.values)) / 10
+        method = self._schur_by_lines if gathering * lines**2 < by_products else self._schur_by_products
+        return method(H[0], self._lines.matrix @ X[0])
+
+    @cached_property
+    def _lines(self) -> _Lines:
+        A, n = self.A, self.n
+        keys, line = np.unique(A.rows * n + self.rows[A.columns], return_inverse=True)
+        owner, row = np.divmod(keys, n)
+        ones = zeros(keys.shape, A.values) + 1
+        sums = Operator(owner, np.arange(len(keys)), ones, (A.shape[0], len(keys)))
+        return _Lines(Operator(line, self.columns[A.columns], A.values, (len(keys), n)), owner, row, sums)
+
+    def _schur_by_lines(self, H: Array, AX: Array) -> Array:
+        """<A_i, H A_j X> is the sum of (A_i H)[s, t] (A_j X)[t, s] over the lines s of A_i and t of A_j."""
+        lines, parts = self._lines, []
+        AH, XA, width = lines.matrix @ H, AX.T.copy(), max(1, _CHUNK // len(AX))
+        for start in range(0, len(AX), width):
             spend()
-            chosen = (self.A.rows >= start) & (self.A.rows < start + chunk)
-            packed = zeros((min(chunk, m - start), self.support), H)
-            packed[self.A.rows[chosen] - start, self.A.columns[chosen]] = self.A.values[chosen]
-            right = matmul(self.unpack(packed).reshape(-1, n), X).reshape(-1, n, n)
-            both = matmul(transpose(right).reshape(-1, n), H).reshape(-1, n, n)
-            result[:, start : start + chunk] = self.A @ self.pack(both).T
+            chosen = slice(start, start + width)
+            parts.append(lines.sums @ (AH[:, lines.row[chosen]] * XA[:, chosen][lines.row]))
+        return lines.sums @ np.hstack(parts).T
+
+    def _schur_by_products(self, H: Array, AX: Array) -> Array:
+        """H A_j X is formed from the lines of A_j, for all j with about as many lines at once."""
+        m, lines = self.A.shape[0], self._lines
+        result, counts = zeros((m, m), H), np.bincount(lines.owner, minlength=m)
+        starts, classes = np.cumsum(counts) - counts, np.frexp(counts)[1]
+        AX, row = np.vstack([AX, zeros((1, self.n), H)]), np.append(lines.row, 0)
+        for kind in set(classes.tolist()) - {0}:
+            members = np.flatnonzero(classes == kind)
+            for chosen in np.array_split(members, min(len(members), 1 + len(members) * H.size // _CHUNK)):
+                spend()
+                steps = np.arange(counts[chosen].max())
+                places = np.where(steps < counts[chosen, None], starts[chosen, None] + steps, -1)
+                result[:, chosen] = self.A @ self.pack(matmul(transpose(H[row[places]]), AX[places])).T
         return result
 
     def norms(self, packed: Array) -> Array:

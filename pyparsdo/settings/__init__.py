@@ -36,3 +36,13 @@ ROUGH = SAFETY * RELIABLE
 
 COARSE = SAFETY * ROUGH
 """The least quantity that these show to be nonzero, and the largest error with which anything is decided."""
+
+
+def rung(bits: float) -> int:
+    """The cheapest precision that has at least so many bits."""
+    return next((least for least in (DOUBLE, *COMPILED) if least >= bits), 64 * -int(-bits // 64))
+
+
+def above(bits: int) -> int:
+    """The precision to try when this one does not suffice."""
+    return rung(bits + 1 if bits < COMPILED[-1] else 2 * bits)

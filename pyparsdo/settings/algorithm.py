@@ -1,6 +1,6 @@
 """The thresholds of Algorithms 1 to 4 and of the interior-point method."""
 
-from . import COARSE, DOUBLE, RELIABLE, ROUGH, SAFETY, SLACK
+from . import COARSE, COMPILED, DOUBLE, RELIABLE, ROUGH, SAFETY, SLACK
 
 JUNCTION = 83713, 10007
 """Where a tail starts, in units from the origin: a fraction at which nothing is likely to happen."""
@@ -16,7 +16,7 @@ MAX_STRETCHES, MAX_DETOURS = 100_000, 100
 OUTSIZE, UNEVEN = 200.0, 2.5
 """Other units are taken if X or S exceeds the first, or if two rows' best units differ by so many bits."""
 
-SEED_PRECISIONS = {DOUBLE: 3e-2, 256: 1e-8, 640: 1e-24}
+SEED_PRECISIONS = {DOUBLE: 3e-2, COMPILED[0]: 1e-3, COMPILED[1]: 1e-8, 640: 1e-24}
 """The bits in which a seed is sought, each with the factor by which μ falls between guesses of the ranks."""
 FIRST_GUESS = SLACK * ROUGH
 """The μ at which the ranks are first guessed."""

@@ -2,7 +2,7 @@
 
 import math
 
-from . import ACCURATE, ROUNDOFF, SAFETY, SLACK
+from . import ACCURATE, ROUNDOFF, SAFETY, SLACK, rung
 
 USABLE = SAFETY**-3
 """The largest error of a solution that double precision may go on from."""
@@ -64,4 +64,4 @@ SLICES, SLICE_STEPS = 4, 60
 
 def bits_for(digits: float) -> int:
     """A precision that leaves `digits` digits after the cancellation near a singular point."""
-    return 64 * math.ceil((2 * digits * math.log2(10) + 48) / 64)
+    return rung(2 * digits * math.log2(10) + 44)

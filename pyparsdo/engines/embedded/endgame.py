@@ -29,6 +29,7 @@ from ...numerics.arithmetic import (
     matmul,
     mid,
     power,
+    powers,
     roundoff,
     size,
 )
@@ -180,9 +181,9 @@ def _plain_step(series: Series, probe: Array, t_end: Real) -> Real:
     exponents = [(log2(b) - log2(size(*(M[k] for M in whitened)))) / k for k, b in enumerate(bounds, 1)]
     h = min(arb(_valid(series)), arb(2) ** min(*exponents, 200.0), t_end)
     h = mid(min(h, arb(WITHIN_RADIUS * min(radius(probe, h), 2.0**200))))
-    powers = np.array([h**k for k in range(series.order + 1)], dtype=object)[:, None, None, None]
+    scales = powers(h, series.order + 1, probe)[:, None, None, None]
     floors = [SLACK * bounds[-1]] * len(whitened)
-    safe = definite_reach([double(M * powers) for M in whitened], 1.0, floors).safe
+    safe = definite_reach([double(M * scales) for M in whitened], 1.0, floors).safe
     if not safe > 0:
         raise NoConvergence("the step size collapsed")
     return h if safe == 1 else mid(h * (BEFORE_OBSTACLE * safe))
@@ -235,10 +236,10 @@ def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
             beyond = power(pole.t / (pole.error + pole.t * node.error), 1 / series.order) / SPREAD
             limit = replace(limit, continues=float(distance * min(beyond, series.reach(PATH) / pole.t)))
     terms = len(y)
-    flip = np.array([[(-1) ** j * comb(k, j) for k in range(terms)] for j in range(terms)], dtype=object)
+    flip = np.array([[(-1) ** j * comb(k, j) for k in range(terms)] for j in range(terms)])
 
     def stored(a: Array) -> Array:
-        return double(matmul(flip, a.reshape(terms, -1)) if a.size else a).reshape(a.shape)
+        return double(matmul(like(flip, a), a.reshape(terms, -1)) if a.size else a).reshape(a.shape)
 
     start, stop, scale = float(node.epsilon), float(epsilon), float(-series.scale * pole.t)
     Y, W = ([stored(a) for a in side] for side in (Y, W))

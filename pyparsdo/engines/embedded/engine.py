@@ -15,7 +15,7 @@ from ...numerics.journal import attempting, gave_way
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Limit, Piece, Track, cluster_radius
-from ...settings import ACCURATE
+from ...settings import ACCURATE, DOUBLE, above, rung
 from ...settings.tracking import DOUBLINGS, EXACT_DIGITS, SMALL_WORK, WIDE_WORK, bits_for
 from ..protocol import Component
 from . import local_dimension
@@ -81,7 +81,7 @@ def _closed_in(system: System, track: Track, end: fmpq, digits: int) -> Track:
             result = follow(system.at(bits), start.at(bits), end, policy)
         return replace(result, pieces=[*pieces, *result.pieces])
 
-    bits, stuck = bits_for(digits), []
+    bits, stuck = rung(digits * log2(10) + DOUBLE), []
     for start, pieces in _starts(system, track):
         result = run(start, pieces, bits)
         if result.status in (None, IllConditioned) or len(result.pieces) > len(pieces):
@@ -90,9 +90,8 @@ def _closed_in(system: System, track: Track, end: fmpq, digits: int) -> Track:
     else:
         # No start made a step, so what stands is what double precision found short of the point.
         result = stuck[0]
-    for doublings in range(1, DOUBLINGS + 1):
-        if result.status is IllConditioned and not system.noise:
-            result = run(result.node, result.pieces, bits << doublings)
+    while result.status is IllConditioned and not system.noise and bits < bits_for(digits) << DOUBLINGS:
+        result = run(result.node, result.pieces, bits := above(bits))
     return result if result.outcome == "deferred" else replace(result, node=narrowed(result.node))
 
 
