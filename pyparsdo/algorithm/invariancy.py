@@ -14,32 +14,37 @@ from flint import fmpq
 from ..errors import Unclear
 from ..local.limits import full_matrices, limit_at, lost_rank
 from ..local.linearization import Linearization, Step
-from ..local.newton import correct, moved, settle, step_size
+from ..local.newton import correct, moved, narrowed, settle, step_size
+from ..local.noise import shake
 from ..local.series import Series
 from ..numerics.arithmetic import (
     DOUBLE,
     Array,
     Real,
+    cast,
     congruence,
+    double,
     eigenvalues,
     exact,
+    like,
     matmul,
     mid,
+    number,
     power,
     precision,
     roundoff,
     size,
     spectrum,
+    transpose,
 )
 from ..numerics.journal import using
 from ..sdp.node import Node
 from ..sdp.pencils import LARGEST_CONE, maximize_last
-from ..sdp.system import Matrices
-from ..sdp.track import Piece, Track
-from ..settings import COARSE, ROUGH, ROUNDOFF, SAFETY, SLACK
+from ..sdp.system import Matrices, System
+from ..sdp.track import Limit, Piece, Track
+from ..settings import COARSE, ROUGH, ROUNDOFF, SAFETY, SLACK, rung
 from ..settings.algorithm import EXACT_RESIDUAL
-from ..settings.tracking import EXACT_DIGITS, bits_for
-from .seeds import exactly, neighbour
+from .seeds import exact_bits, exactly, neighbour
 
 _INSIDE = 0.97
 """The fraction of the way to the end at which the engine takes over."""
@@ -57,12 +62,11 @@ def is_invariant(at: Linearization) -> bool:
         return _still_within_noise(at, rate)
     # The solution's error is magnified by the Jacobian, and in the tangent once more by a small margin.
     doubt = SAFETY * node.error * at.condition * max(1.0, 1 / at.margin)
-    if system.bits != DOUBLE:
+    if system.bits >= (bits := exact_bits(system)):
         return _still_in_multiple_precision(at, rate, doubt)
     if rate > max(ROUGH, doubt):
         return False
     there = neighbour(system, at)
-    bits = bits_for(EXACT_DIGITS // 2)
     with precision(bits):
         first, second = exactly(at), exactly(there)
         S = system.at(bits).slack(second.y, second.epsilon)
@@ -78,7 +82,7 @@ def _turning_rate(at: Linearization) -> Real:
 
 def _still_in_multiple_precision(at: Linearization, rate: Real, doubt: Real) -> bool:
     """A rate that rounding could explain is computed again with twice the bits."""
-    negligible, bits = power(roundoff(at.node.y), 0.6), 2 * at.system.bits
+    negligible, bits = power(roundoff(at.node.y), 0.6), rung(2 * at.system.bits)
     if negligible < rate <= doubt:
         with precision(bits):
             rate = _turning_rate(correct(at.system.at(bits), at.node.at(bits)))
@@ -100,9 +104,12 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
         return is_invariant(inner)
     # All the turning across the interval must be within the uncertainty of the subspace itself.
     turning = size(*tangent[0]) * (ahead + behind) / SAFETY
-    if max(node.error, at.system.noise * gain) < turning <= fuzz * gain:
+    by_noise = at.system.noise * gain
+    if at.system.bits != DOUBLE:
+        by_noise = min(by_noise, SLACK * shake(at).turn)
+    if max(node.error, by_noise) < turning <= node.error * gain:
         raise Unclear("the subspaces turn by neither clearly more nor clearly less than their error")
-    return bool(turning <= fuzz * gain)
+    return bool(turning <= max(node.error * gain, by_noise))
 
 
 def solvable(at: Linearization) -> bool:
@@ -138,6 +145,42 @@ def invariancy_end(at: Linearization, end: fmpq) -> Track:
     near = moved(node, along, inside, inside * span)
     pieces = [_line(node, along, span, inside)] if free else []
     return Track("event", near, [*pieces, _line(near, along, span, reach - inside)], limit, evidence="rough")
+
+
+def line_to(system: System, node: Node, limit: Limit) -> Track | None:
+    """The rest of an invariancy interval of exact data, if it reaches the point with this limit from beyond.
+
+    It does exactly if the side that stands still is complementary to the limit. The line between the two
+    solutions is then optimal, and the partition is constant inside it, so nothing has to be tracked.
+    """
+    if system.noise or not (limit.bounded and limit.accuracy < EXACT_RESIDUAL / SAFETY):
+        return None
+    moves_b, rough = system.data.moves_b, narrowed(node)
+
+    def left(system: System, node: Node) -> Real:
+        X = [like(x, node.y) for x in limit.X] if moves_b else node.X
+        epsilon, y = (node.epsilon, node.y) if moves_b else (limit.epsilon, like(limit.y, node.y))
+        return size(*map(matmul, system.slack(y, number(epsilon, system.bits)), X))
+
+    if left(system, rough) > ROUGH:
+        return None
+    with precision(node.bits):
+        at = correct(system.at(node.bits), node)
+    with precision(bits := exact_bits(system)):
+        node = exactly(at)
+        if not max(node.error, left(system.at(bits), node)) < EXACT_RESIDUAL / SLACK**2:
+            return None
+        (rank_X, rank_S), accuracy = node.structure.ranks(system), max(limit.accuracy, float(node.error))
+        X, y = [cast(x, bits) for x in limit.X], cast(limit.y, bits)
+        own = replace(limit, X=X, y=y, bits=bits, accuracy=accuracy, continues=0.0, certified=False)
+        own = replace(own, y=node.y, rank_S=rank_S) if moves_b else replace(own, X=node.X, rank_X=rank_X)
+    ends = [congruence(np.linalg.pinv(transpose(Y)), double(x)) for Y, x in zip(rough.Y, own.X, strict=True)]
+    along = (
+        [0 * Y for Y in rough.Y],
+        [a - W for a, W in zip(ends, rough.W, strict=True)],
+        double(own.y) - rough.y,
+    )
+    return Track("event", rough, [_line(rough, along, float(limit.epsilon) - rough.epsilon, 1.0)], own)
 
 
 def _crossing_error(at: Linearization, last: Node, along: Step, span: float, accuracy: float) -> float:

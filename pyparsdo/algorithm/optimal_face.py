@@ -100,22 +100,39 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
             _grow(replace(frame, kept=frame.dropped), _dual_directions) if grow_S else (_emptied(frame), None)
         )
     system, rough = system.at(DOUBLE), system.noise or limit.bits == DOUBLE
+    least = limit.accuracy if limit.turn == np.inf else 0.0
     if dX is not None:
         rank = limit.rank_X + gained_X
         step, far = _steps_inside(X, dX, system.stack(rank))
         inside, far_X = ([x + t * d for x, d in zip(X, dX, strict=True)] for t in (step, far))
         face = replace(face, X=inside, far_X=far_X, rank_X=rank)
         if rough:
-            _check_witness(inside, system.stack(rank), limit.accuracy)
+            _check_witness(inside, system.stack(rank), least)
     if dy is not None:
         rank = limit.rank_S + system.per_cone([kept.sum(1) for kept in frame.kept])
         step, far = _steps_inside(system.slack(y, epsilon), system.adjoint(-dy[0]), system.stack(rank))
         face = replace(face, y=y + step * dy[0], far_y=y + far * dy[0], rank_S=rank)
         if rough:
-            _check_witness(system.slack(face.y, epsilon), system.stack(rank), limit.accuracy)
+            _check_witness(system.slack(face.y, epsilon), system.stack(rank), least)
     if dX is not None or dy is not None:
         _check_optimal(system, face, epsilon, frame.tolerance, limit.accuracy)
     return face
+
+
+def joined(system: System, face: Face, limit: Limit) -> Face:
+    """The face, with that of a limit which it should hold but does not, where rounding explains that.
+
+    Between small eigenvalues, the solution can cross a nearly optimal face on an interval that is narrower
+    than the error of its ends. They are one point then, and the mean of their solutions has its ranks.
+    """
+    if limit.turn == np.inf or ((limit.rank_X <= face.rank_X) & (limit.rank_S <= face.rank_S)).all():
+        return face
+    other = optimal_face(system, limit)
+    rank_X, rank_S = np.maximum(face.rank_X, other.rank_X), np.maximum(face.rank_S, other.rank_S)
+    if (rank_X + rank_S > system.sizes).any():
+        raise Inconsistent("the solutions on the two sides of a singular point are not complementary")
+    X, y = [(a + b) / 2 for a, b in zip(face.X, other.X, strict=True)], (face.y + other.y) / 2
+    return Face(X, y, rank_X, rank_S, X, y)
 
 
 def _ranked_spectra(M: Matrices, ranks: Matrices) -> tuple[list[tuple[Array, Array]], Matrices, float]:
@@ -174,7 +191,7 @@ def _frame(system: System, limit: Limit) -> _Frame:
         )
     # The square of the accuracy must still be a double.
     accuracy = max(limit.accuracy, sys.float_info.min**0.5 * SAFETY if is_wide(limit.y) else ROUNDOFF)
-    error = accuracy / margin
+    error = min(accuracy / margin, limit.turn)
     if not 0 < error < COARSE:
         raise IllConditioned("the subspaces at a singular point are not accurate enough to decide its ranks")
     in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
@@ -274,7 +291,7 @@ def _steps_inside(M: Matrices, direction: Matrices, ranks: Matrices) -> tuple[fl
         )
         # A negative eigenvalue sorts after the zeros, outside the leading part.
         lowest = min(-s[0].max() for s in spectra)
-        inside = lowest > -COARSE * abs(margin) - CONSISTENT
+        inside = -lowest < min(margin, COARSE * margin + CONSISTENT)
         roots = [
             s[1] * (mask / np.sqrt(np.maximum(-s[0], FINEST**2)))[:, None, :]
             for s, mask in zip(spectra, used, strict=True)

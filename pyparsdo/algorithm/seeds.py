@@ -16,6 +16,7 @@ from ..errors import IllConditioned, Inconsistent, NoConvergence, NumericalError
 from ..local.limits import limit_at
 from ..local.linearization import Linearization, kernel_grams
 from ..local.newton import correct, moved, narrowed, polish, residual, residual_size, settle, step_size
+from ..local.noise import is_hidden
 from ..local.series import Series
 from ..numerics.arithmetic import (
     DOUBLE,
@@ -31,13 +32,13 @@ from ..numerics.arithmetic import (
 )
 from ..numerics.effort import allowing
 from ..numerics.journal import attempting, gave_way, using
-from ..numerics.rank import definite_rank, rank
+from ..numerics.rank import rank
 from ..sdp.interior_point import Iterate, central_path
-from ..sdp.node import Node, Structure, factored, work
+from ..sdp.node import Node, Structure, factored
 from ..sdp.system import System
 from ..settings import SAFETY, SLACK
 from ..settings.algorithm import EXACT_RESIDUAL, FIRST_GUESS, PATIENCE, SEED_PRECISIONS, STEADY
-from ..settings.tracking import BENIGN, CONSISTENT, EXACT_DIGITS, USABLE, WIDE_WORK, bits_for
+from ..settings.tracking import BENIGN, CONSISTENT, EXACT_DIGITS, ROUNDING, USABLE, bits_for
 from .optimal_face import optimal_face
 
 
@@ -50,27 +51,32 @@ def seed_at(
     tell from a singular point. Raises Deferred if a higher precision uses up the `allowance`.
     """
     failure: NumericalError = NoConvergence("the interior-point method does not converge")
-    for bits in list(SEED_PRECISIONS)[narrow:]:
-        if bits != DOUBLE and work(system) > WIDE_WORK:
-            break
+    bits = DOUBLE if narrow else 0
+    for least, fall in SEED_PRECISIONS.items():
+        if least <= bits:
+            continue
+        wide = system if least == DOUBLE else system.wider(least)
         with (
-            precision(bits),
+            precision(bits := wide.bits),
             allowing(math.inf if bits == DOUBLE else allowance),
             using(f"seed, {bits} bits"),
         ):
-            wide, place = system.at(bits), number(epsilon, bits)
-            for earlier, iterate in _landmarks(wide, place, start):
-                start = start or earlier
-                for node in _guesses(wide, place, earlier, iterate):
-                    try:
-                        return _in_lowest_precision(system, establish(wide, node))
-                    except NumericalError as error:
-                        failure = type(error)(f"no optimal solution with clear ranks was found ({error})")
+            place, suggested = number(epsilon, bits), set[bytes]()
+            for earlier, iterate in _landmarks(wide, place, start, fall):
+                start = earlier if bits != DOUBLE or not start or earlier.mu > CONSISTENT**0.75 else start
+                for structure in _structures(wide, earlier, iterate, suggested):
+                    for node in _with_coranks(wide, place, earlier, iterate, structure):
+                        try:
+                            return _in_lowest_precision(system, establish(wide, node))
+                        except NumericalError as error:
+                            failure = type(error)(f"no optimal solution with clear ranks was found ({error})")
             gave_way(f"seed, {bits} bits", failure)
     raise failure
 
 
-def _landmarks(system: System, epsilon: Real, start: Iterate | None) -> Iterator[tuple[Iterate, Iterate]]:
+def _landmarks(
+    system: System, epsilon: Real, start: Iterate | None, fall: float
+) -> Iterator[tuple[Iterate, Iterate]]:
     """Iterates at which to guess the ranks, each with an earlier one to compare it with."""
     history: list[Iterate] = []
     wide, floor = system.bits != DOUBLE, power(roundoff(system.b), 0.8)
@@ -78,19 +84,26 @@ def _landmarks(system: System, epsilon: Real, start: Iterate | None) -> Iterator
     for iterate in central_path(system, epsilon, start):
         older = sum(old.mu > SAFETY * iterate.mu for old in history)
         history = [*history[max(0, older - 1) :], iterate]
-        if iterate.mu < target and iterate.infeasibility < max(
-            power(iterate.mu, 1 / 2), 0 if wide else FIRST_GUESS
-        ):
+        feasible = iterate.infeasibility < max(power(iterate.mu, 1 / 2), 0 if wide else FIRST_GUESS)
+        if older and feasible and iterate.mu < target:
             yield history[0], iterate
-            target = mid(iterate.mu * SEED_PRECISIONS[system.bits])
+            target = mid(iterate.mu * fall)
         if iterate.mu < floor or (iterate.mu < FIRST_GUESS and len(history) > PATIENCE):
             return
 
 
-def _guesses(system: System, epsilon: Real, earlier: Iterate, iterate: Iterate) -> Iterator[Node]:
+def _structures(
+    system: System, earlier: Iterate, iterate: Iterate, suggested: set[bytes]
+) -> Iterator[Structure]:
+    """The ranks by which of X and S is larger, and by which eigenvalues have stopped falling.
+
+    A failed guess costs more than going on, so one that is not clear waits until it is `suggested` again.
+    """
     X, S = iterate.X, iterate.S
-    nullity = [definite_rank(x - s, 0) for x, s in zip(X, S, strict=True)]
-    yield from _with_coranks(system, epsilon, earlier, iterate, Structure(nullity, [0 * r for r in nullity]))
+    gaps = [eigenvalues(x - s) for x, s in zip(X, S, strict=True)]
+    nullity = [rank(gap, 0) for gap in gaps]
+    clear = not any(rank(-abs(gap), -SLACK * power(iterate.mu, 1 / 2)).any() for gap in gaps)
+    guesses = [(nullity, [0 * r for r in nullity], clear)]
     fall = power(iterate.mu / earlier.mu, STEADY)
     rank_X, rank_S = (
         [rank(eigenvalues(a), eigenvalues(b) * fall) for a, b in zip(now, before, strict=True)]
@@ -98,8 +111,12 @@ def _guesses(system: System, epsilon: Real, earlier: Iterate, iterate: Iterate) 
     )
     nullity = [panel.n - r for panel, r in zip(system.panels, rank_S, strict=True)]
     slack = [n - r for n, r in zip(nullity, rank_X, strict=True)]
-    if any(t.any() for t in slack) and all((t >= 0).all() for t in slack):
-        yield from _with_coranks(system, epsilon, earlier, iterate, Structure(nullity, slack))
+    if all((t >= 0).all() for t in slack):
+        guesses.append((nullity, slack, not any(t.any() for t in slack)))
+    keys = [np.concatenate([*nullity, *slack]).tobytes() for nullity, slack, _ in guesses]
+    ripe = {key: guess[:2] for key, guess in zip(keys, guesses, strict=True) if guess[2] or key in suggested}
+    suggested.update(keys)
+    return (Structure(*guess) for guess in ripe.values())
 
 
 def _gram_spectra(system: System, node: Node) -> list[Array]:
@@ -139,9 +156,9 @@ def establish(system: System, guess: Node) -> Linearization:
     """Refine a guess, and check that its structure is that of a stretch. Raises NumericalError if not."""
     at = settle(system, guess)
     node, structure = at.node, guess.structure
-    if not (node.error < USABLE and at.margin > SAFETY * max(node.error, system.noise)):
+    if not (node.error < USABLE and at.margin > SAFETY * node.error) or is_hidden(at, SLACK**2):
         raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
-    if not at.condition * max(roundoff(node.y), system.noise) * SAFETY**2 < 1:
+    if not at.condition * roundoff(node.y) * SAFETY**2 < 1:
         raise IllConditioned("the Jacobian is nearly singular")
     if structure.regular:
         return at
@@ -168,24 +185,32 @@ def neighbour(system: System, at: Linearization) -> Linearization:
     return correct(system, moved(at.node, tangent, length, length))
 
 
+def exact_bits(system: System) -> int:
+    """The precision in which a degenerate structure of exact data is checked."""
+    return system.wider(bits_for(EXACT_DIGITS // 2)).bits
+
+
 def exactly(at: Linearization) -> Node:
-    """The node refined with multiple-precision residuals, which the caller's `precision` must allow."""
-    bits = bits_for(EXACT_DIGITS // 2)
+    """The node refined with residuals of `exact_bits`, which the caller's `precision` must allow."""
+    bits = exact_bits(at.system)
     if at.freedom and (at.freedom.primal.turning.size or at.freedom.dual.turning.size):
         return correct(at.system.at(bits), at.node.at(bits)).node
     return polish(at.system.at(bits), at, at.node.at(bits))
 
 
 def _check_consistent(system: System, at: Linearization) -> None:
-    """A degenerate structure has more equations than it has freedom, so a near miss leaves a residual."""
-    if system.noise or system.bits == DOUBLE:
-        left = residual_size(at.node, residual(system, at.node))
-        consistent = left < max(CONSISTENT, SAFETY * system.noise)
+    """A degenerate structure has more equations than it has freedom, so a near miss leaves a residual.
+
+    With rounded data it must also lie far below the margin, or it may be one more small eigenvalue.
+    """
+    left = residual_size(at.node, residual(system, at.node))
+    if system.noise:
+        consistent = left < min(max(CONSISTENT, SAFETY * system.noise), at.margin / SAFETY**2)
+    elif system.bits >= exact_bits(system):
+        consistent = at.node.error < power(roundoff(at.node.y), ROUNDING)
     else:
-        consistent = at.node.error < power(roundoff(at.node.y), 0.7)
-    if consistent and system.bits == DOUBLE and not system.noise:
-        with precision(bits_for(EXACT_DIGITS // 2)):
-            consistent = exactly(at).error < EXACT_RESIDUAL
+        with precision(exact_bits(system)):
+            consistent = left < CONSISTENT and exactly(at).error < EXACT_RESIDUAL
     if not consistent:
         raise Unclear("the problem is nearly degenerate, but not quite")
 

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from ..numerics.arithmetic import Real, eigenvalues, exact
+from ..numerics.arithmetic import Real, compiled, double, eigenvalues, exact, like, spectrum
 from ..sdp.node import Node
 from ..sdp.system import Matrices, System
 from ..sdp.track import Limit
 from ..settings import SAFETY, SLACK
+from ..settings.tracking import BENIGN
 from .linearization import Linearization, filled_slack, filled_weights
 from .newton import residual, residual_size
+from .noise import shake, turn_of_T
 
 
 def full_matrices(system: System, node: Node, V: Matrices) -> Matrices:
@@ -16,18 +18,32 @@ def full_matrices(system: System, node: Node, V: Matrices) -> Matrices:
     return [*filled_weights(node, V), *filled_slack(system.slack(node.y, node.epsilon), node.Y)]
 
 
-def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real) -> Limit:
+def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Real = None) -> Limit:
     """Describe `node`, which was extrapolated from `at` to a singular point with this accuracy.
 
     An eigenvalue counts as zero if it is within the accuracy, and has fallen to a fraction of itself.
-    The accuracy then covers those that did, so they are picked out here, where `rank` would only count.
+    The accuracy then covers those that did. If `own` is the part of it that is not due to the data's noise,
+    a solution with small eigenvalues is judged by what the noise does to each of them.
     """
-    system, panels = at.system, len(at.system.panels)
-    values = [eigenvalues(M) for M in full_matrices(system, node, at.V)]
-    vanishes = [
-        np.asarray((v <= SAFETY * accuracy) & (v < eigenvalues(before) / SLACK), dtype=bool)
-        for v, before in zip(values, (*at.W_full, *at.S_full), strict=True)
+    system, panels, turn = at.system, len(at.system.panels), np.inf
+    spectra = [spectrum(M) for M in full_matrices(system, node, at.V)]
+    values = [double(v) if compiled(v) else v for v, _ in spectra]
+    before = [like(eigenvalues(M), v) for M, v in zip((*at.W_full, *at.S_full), values, strict=True)]
+    pairs = list(zip(values, before, strict=True))
+    fallen = [np.asarray(v < b / SLACK, dtype=bool) for v, b in pairs]
+    margin = min(v[~z].min(initial=1.0) for v, z in zip(values, fallen, strict=True))
+    graded = own is not None and system.noise and margin * BENIGN < 1
+    zeros = [
+        np.minimum(double(b) * float(shake(at).blur) + float(own), float(accuracy)) if graded else accuracy
+        for b in before
     ]
+    vanishes = [
+        z & np.asarray(v <= SAFETY * zero, dtype=bool)
+        for v, z, zero in zip(values, fallen, zeros, strict=True)
+    ]
+    if graded:
+        margin = min(v[~z].min(initial=1.0) for v, z in zip(values, vanishes, strict=True))
+        turn = max(own / margin, SLACK * turn_of_T(at, spectra, vanishes), system.noise)
     left = max((abs(x) for v, z in zip(values, vanishes, strict=True) for x in v[z]), default=0.0)
     rank_X, rank_S = node.structure.ranks(system)
     return Limit(
@@ -40,6 +56,7 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real) -> Limi
         accuracy=float(max(accuracy, left)),
         residual=float(residual_size(node, residual(system, node))),
         bits=system.bits,
+        turn=float(turn),
     )
 
 

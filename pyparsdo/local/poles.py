@@ -40,6 +40,12 @@ class Pole:
     error: Real
     order: float
     root: int = 1
+    spread: Real = 0.0
+    """How far the poles of several series lie apart, where `error` is that of each."""
+
+    @property
+    def doubt(self) -> Real:
+        return max(self.error, self.spread)
 
 
 def split_by_noise(noise: float, order: float) -> float:

@@ -16,7 +16,7 @@ _CHUNK = 2**21
 
 
 class _Lines(NamedTuple):
-    """The nonzero rows of all the A_i, stacked: each one's constraint and row, and their sums by constraint."""
+    """The nonzero rows of all the A_i, stacked: the constraint and row of each, and sums by constraint."""
 
     matrix: Operator
     owner: Array

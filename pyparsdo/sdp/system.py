@@ -6,11 +6,15 @@ matrix for each cone.
 """
 
 from functools import cached_property
+from random import Random
 
 import numpy as np
+from flint import fmpq
 
 from ..numerics.arithmetic import DOUBLE, Array, Real, cast, precision, zeros
 from ..numerics.products import Operator
+from ..numerics.rational import Key, largest
+from ..settings import COMPILED, rung
 from .data import Data, Entries
 from .panels import Panel
 
@@ -18,6 +22,8 @@ Matrices = list[Array]
 
 _BATCHED = 6
 """Cones up to this size share a panel with the others of their size."""
+_TINY = 40
+"""Up to so many entries of X, python-flint is as quick as compiled code, at any precision of the latter."""
 _SPARSE_FILL = 1 / 6
 """A large cone is sparse if the constraints touch less than this fraction of its entries."""
 
@@ -43,6 +49,25 @@ class System:
             self._variants[bits] = System(self.data, bits)
             self._variants[bits]._variants = self._variants
         return self._variants[bits]
+
+    def wider(self, bits: float) -> "System":
+        """The same system in the cheapest arithmetic beyond doubles that has so many bits."""
+        tiny = (self.sizes**2).sum() <= _TINY
+        return self.at(rung(max(bits, COMPILED[-1] + 1 if tiny else DOUBLE + 1)))
+
+    @cached_property
+    def errors(self) -> "System":
+        """In doubles, data that are random where these are nonzero, up to the largest of each matrix."""
+        if self.bits != DOUBLE:
+            return self.at(DOUBLE).errors
+        random, data = Random(0), self.data
+
+        def like(entries: dict[Key, fmpq]) -> dict[Key, fmpq]:
+            unit = largest(entries.values()) / 2**20
+            return {key: x and unit * random.randint(-(2**20), 2**20) for key, x in entries.items()}
+
+        b, b_bar = (tuple(like(dict(enumerate(side))).values()) for side in (data.b, data.b_bar))
+        return System(Data(data.blocks, tuple(map(like, data.A)), b, b_bar, like(data.C), like(data.C_bar)))
 
     def _triplets(self, matrices: tuple[Entries, ...]) -> tuple[Array, Array, Array, Array]:
         """For each entry of either triangle: its matrix, its cone, its flat index there and its value."""

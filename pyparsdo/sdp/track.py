@@ -44,6 +44,7 @@ class Limit:
     `accuracy`; `rank_X` and `rank_S` hold their ranks in each cone. If the solution has no finite limit,
     `bounded` is false and X and y are the last ones computed. The tracked solution is known to go on
     beyond the point, optimal and with no other singular point, for the distance `continues`.
+    `turn` is the error of the ranges of X and S, if more is known of it than `accuracy` tells.
     """
 
     epsilon: fmpq
@@ -58,6 +59,7 @@ class Limit:
     bounded: bool = True
     certified: bool = False
     continues: float = 0.0
+    turn: float = math.inf
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,6 @@ EXACT_DIGITS = 40
 """With exact data, a degenerate structure must hold to this many digits, whatever the user asks for."""
 SMALL_WORK = 2e5
 """Problems up to this `work` have even their simple points sharpened in multiple precision."""
-WIDE_WORK = 1.5e8
-"""Beyond this `work`, nothing is factored in multiple precision."""
 SLICED_UNKNOWNS = 120
 """The entries of X up to which a local dimension is computed."""
 MAX_STEPS, MAX_WIDE_STEPS = 3000, 600

@@ -82,7 +82,7 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
     slope = (v.T @ rates[which][cone] @ v).item()
     if not abs(slope) > 0:
         raise Singular("the eigenvalue does not cross zero")
-    bits = DOUBLE if digits is None else bits_for(digits / 2)
+    bits = DOUBLE if digits is None else system.wider(bits_for(digits / 2)).bits
     with precision(bits):
         wide, goal = system.at(bits), 0.0 if digits is None else arb(10) ** -digits
         changes: list[Real] = []

@@ -7,13 +7,15 @@ are asked for. A near miss shows itself on the way, as ratios that do not settle
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from math import comb
+from typing import ClassVar
 
 import numpy as np
 from flint import arb, fmpq
 
-from ...errors import IllConditioned, NoConvergence
+from ...errors import IllConditioned, NoConvergence, Unclear
 from ...local.limits import full_matrices, limit_at
 from ...local.linearization import Linearization, noise_gain
+from ...local.noise import is_hidden, shake
 from ...local.poles import Pole, branch_point, nearest_pole, split_by_noise, uniformized
 from ...local.positivity import definite_reach
 from ...local.series import Probe, Series
@@ -30,23 +32,26 @@ from ...numerics.arithmetic import (
     mid,
     power,
     powers,
-    roundoff,
     size,
 )
 from ...sdp.track import Piece, Track
-from ...settings import COARSE, RELIABLE, ROUNDOFF, SAFETY, SLACK
+from ...settings import COARSE, RELIABLE, ROUGH, ROUNDOFF, SAFETY, SLACK
 from ...settings.tracking import (
     BEFORE_OBSTACLE,
     BENIGN,
     COINCIDENT,
     CONTRACTION,
+    DOUBLINGS,
     FAR,
     MAX_POLE,
     MAX_ROOT,
+    MAX_WIDE_STEPS,
     NOISIEST,
     PATH,
     SPREAD,
+    USABLE,
     WITHIN_RADIUS,
+    bits_for,
 )
 from .stepping import PROBE_ORDERS, Decision, Progress, Sighting, radius
 
@@ -58,48 +63,93 @@ _THOROUGH = 3
 
 @dataclass(frozen=True)
 class Endgame:
-    """The policy for `follow`. The path returns to double precision once it is benign and past `suspect`."""
+    """The policy for `follow`. The path returns to double precision once it is benign and past `suspect`.
+
+    Each node has the precision that it needs, and at `least` that many bits. The first is `near` the point,
+    or else anywhere that doubles cannot go on from.
+    """
 
     digits: int
     suspect: fmpq
+    near: bool
+    least: int = 0
 
-    def __call__(self, at: Linearization, scale: Real, t_end: Real, progress: Progress) -> Decision:
-        before = progress.sighting
-        near = before.near if before else not progress.pieces
+    method: ClassVar[str] = "endgame"
+    steps: ClassVar[int] = MAX_WIDE_STEPS
+
+    def bits(self, at: Linearization, progress: Progress) -> int:
+        return self._bits(at, self._is_near(progress))
+
+    def _is_near(self, progress: Progress) -> bool:
+        return progress.sighting.near if progress.sighting else self.near and not progress.pieces
+
+    def _goal(self, at: Linearization) -> Real:
+        """The error to aim at. With rounded data, it must not add to what they do to the least eigenvalue."""
+        noise = at.system.noise
+        return min(arb(noise), mid(USABLE * at.margin)) if noise else arb(10) ** -(self.digits + 1)
+
+    def _bits(self, at: Linearization, closing: bool, nearer: float = 0.0) -> int:
+        """The precision to go on from a node, or to settle a point from one 2**nearer times as sensitive."""
+        # The Newton system holds the inverse of S, and that of W if X is not unique, and may square them.
+        gain = log2(at.sensitivity if at.node.structure.free_W else max(at.condition, size(*at.H)))
+        needed = gain + max(gain, -log2(at.margin)) + 2 * nearer - log2(ROUGH if closing else COARSE)
+        if closing and not at.system.noise:
+            # The centre's Hessian squares the margins, and its solves with the kernel square them again.
+            lost = (log2(noise_gain(at)) + nearer) * (2 if at.node.structure.unique else 3)
+            needed = max(needed, lost - log2(self._goal(at)))
+        if not needed <= bits_for(self.digits) << DOUBLINGS:
+            raise IllConditioned("the solution is too ill-conditioned")
+        return at.system.wider(max(needed, self.least)).bits
+
+    def decide(self, at: Linearization, scale: Real, t_end: Real, progress: Progress) -> Decision:
+        before, near = progress.sighting, self._is_near(progress)
         past = (exact(at.node.epsilon) > self.suspect) == (scale > 0) and len(progress.pieces) > 1
         if past and not progress.sighting and at.sensitivity < BENIGN:
             return Decision(Series(at, scale, 1), finish=Track("passed", at.node))
-        # The centre's Hessian squares the margins, and its solves with the kernel square them again.
-        lost = noise_gain(at) ** (2 if at.node.structure.unique else 3)
-        if not at.system.noise and roundoff(at.node.y) * lost > arb(10) ** -self.digits:
-            raise IllConditioned("the solution is too ill-conditioned")
         series = Series(at, scale, _FIRST_ORDER if near else _ORDER)
         thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 1
-        return self._decide(series, t_end, before, thorough)
+        decision = self._decide(series, t_end, before, thorough or bool(before and before.sharp))
+        if decision.finish or decision.t >= t_end:
+            return decision
+        if not (decision.sighting and decision.sighting.near):
+            return replace(decision, bits=self._bits(at, False))
+        distance = abs(mid((decision.sighting.epsilon - at.node.epsilon) / scale))
+        return replace(decision, bits=self._bits(at, True, max(0.0, -log2(mid(1 - decision.t / distance)))))
 
     def _decide(self, series: Series, t_end: Real, before: Sighting | None, thorough: bool) -> Decision:
         """Finish at the nearest singular point, or else jump close to it, or else take a plain step."""
-        noise, order = series.at.system.noise, series.order if thorough else PROBE_ORDERS[0]
+        at, noise, order = series.at, series.at.system.noise, series.order if thorough else PROBE_ORDERS[0]
         monitors = [w for w in (*series.resolvents(order), Probe(series).up_to(order)) if w.size]
         pole, others = _nearest(monitors, branches=series.reach(PATH) if thorough and before else np.inf)
+        if pole is None and is_hidden(at, SLACK**2):
+            raise Unclear("the rounding of the data hides the structure")
         if pole is None or pole.t > FAR * t_end:
             return Decision(series, _plain_step(series, monitors[-1], t_end))
-        place, error = mid(series.node.epsilon + series.scale * pole.t), mid(pole.error * abs(series.scale))
-        sighting = Sighting(place, pole.root, error if thorough else None)
+        place, error = mid(series.node.epsilon + series.scale * pole.t), mid(pole.doubt * abs(series.scale))
+        sighting = Sighting(place, pole.root, error if thorough else None, sharp=SAFETY * pole.doubt < pole.t)
         if thorough and _is_isolated(series.at, pole, others):
-            goal = arb(noise) if noise else arb(10) ** -(self.digits + 1)
+            goal, precise = self._goal(at), at.system.bits >= self._bits(at, True)
             blur = _blur(series, pole, goal, before)
-            if _is_located(series, pole, blur) and (ending := _finish(series, pole, max(goal, blur))):
+            if (
+                precise
+                and _is_located(series, pole, blur)
+                and (ending := _finish(series, pole, max(goal, blur)))
+            ):
                 return Decision(series, pole.t, ending)
             if (jump := _jump(series, pole, goal)) is not None:
                 return Decision(series, min(jump, t_end), sighting=replace(sighting, near=True))
-            sighting = replace(sighting, near=bool(noise))
+            sighting = replace(sighting, near=bool(noise and _is_located(series, pole, NOISIEST)))
         return Decision(series, _plain_step(series, monitors[-1], t_end), sighting=sighting)
+
+
+def _felt(at: Linearization, gain: Real) -> Real:
+    """The relative effect of the noise: the noise times this gain, or what is measured if that is less."""
+    return min(at.system.noise * gain, SLACK * shake(at).blur)
 
 
 def _is_isolated(at: Linearization, pole: Pole, others: list[Array]) -> bool:
     """Nothing else is singular up to the pole: the series that lack it converge beyond it, up to noise."""
-    fuzz = min(COARSE, SAFETY * at.system.noise * noise_gain(at))
+    fuzz = min(COARSE, SAFETY * _felt(at, noise_gain(at)))
     return not any(radius(uniformized(w, pole.t, pole.root), 1.0, fuzz) < FAR for w in others)
 
 
@@ -109,15 +159,24 @@ def _blur(series: Series, pole: Pole, goal: Real, before: Sighting | None) -> Re
     That is the noise times its gain. Near a simple pole the gain is the sensitivity times the distance.
     """
     at, unit = series.at, abs(series.scale)
-    stagnant = before and before.error is not None and pole.error * unit > CONTRACTION * before.error
-    if at.system.noise and (stagnant or pole.error * unit <= goal):
-        return min(NOISIEST, SAFETY * at.system.noise * max(1.0, at.sensitivity * pole.t * unit))
+    stagnant = before and before.error is not None and pole.doubt * unit > CONTRACTION * before.error
+    if at.system.noise and ((stagnant and _is_cluster(series, pole)) or pole.doubt * unit <= goal):
+        return min(NOISIEST, SAFETY * max(at.system.noise, _felt(at, at.sensitivity) * pole.t * unit))
     return goal
+
+
+def _is_cluster(series: Series, pole: Pole) -> bool:
+    """Whether rounding can have split one pole into what the ratios show: they feel the square of a split."""
+    at = series.at
+    split = power(SAFETY * shake(at).blur, 1 / max(1, round(pole.order)))
+    return bool(
+        pole.error <= pole.t * max((series.order * split) ** 2, SAFETY * at.node.error * at.sensitivity)
+    )
 
 
 def _is_located(series: Series, pole: Pole, blur: Real) -> bool:
     """The error is within the blur, and so far below the distance that the pole is one point from here."""
-    return bool(pole.error * abs(series.scale) <= blur and pole.error <= COARSE * pole.t)
+    return bool(pole.doubt * abs(series.scale) <= blur and pole.doubt <= COARSE * pole.t)
 
 
 def _jump(series: Series, pole: Pole, goal: Real) -> Real | None:
@@ -128,9 +187,10 @@ def _jump(series: Series, pole: Pole, goal: Real) -> Real | None:
     run into noise: the error falls at least like the `MAX_ROOT`-th power of the distance.
     """
     unit, tail = abs(series.scale), series.tail(pole.t)
-    hidden = SLACK * max(power(pole.error / pole.t, 1 / 2), power(tail, 1 / 3))
-    enough = power(goal / max(mid(pole.error * unit), tail, goal), 1 / MAX_ROOT) / SLACK**2
-    left = max(hidden, enough, (pole.t * unit) ** 2 / SAFETY, 1 / SLACK if series.at.system.noise else 0.0)
+    hidden = SLACK * max(power(pole.doubt / pole.t, 1 / 2), power(tail, 1 / 3))
+    enough = power(goal / max(mid(pole.doubt * unit), tail, goal), 1 / MAX_ROOT) / SLACK**2
+    split = split_by_noise(float(_felt(series.at, series.at.sensitivity)), pole.order)
+    left = max(hidden, enough, (pole.t * unit) ** 2 / SAFETY, min(1 / SLACK, split / COARSE))
     t = mid(pole.t * (1 - left))
     return t if left < 1 / 3 and t <= _valid(series) else None
 
@@ -155,18 +215,18 @@ def _valid(series: Series) -> Real:
 
 def _combined(poles: list[Pole]) -> Pole:
     best = min(poles, key=lambda pole: pole.error)
-    spread = max(max(pole.error, abs(mid(pole.t - best.t))) for pole in poles)
-    return replace(best, error=mid(spread))
+    spread = max(abs(mid(pole.t - best.t)) for pole in poles)
+    return replace(best, error=max(pole.error for pole in poles), spread=spread)
 
 
 def _as_branch_point(agreeing: list[tuple[Array, Pole]], pole: Pole) -> Pole:
     """The pole under the cycle number that locates it best."""
     best = pole
     for root in range(2, MAX_ROOT + 1):
-        if best.error < pole.error / SAFETY:
+        if best.doubt < pole.doubt / SAFETY:
             break
         found = list(filter(None, takewhile(bool, (branch_point(w, near, root) for w, near in agreeing))))
-        if len(found) == len(agreeing) and _combined(found).error < best.error / SLACK:
+        if len(found) == len(agreeing) and _combined(found).doubt < best.doubt / SLACK:
             best = _combined(found)
     return best
 
@@ -210,8 +270,8 @@ def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
     """Extrapolate the solution to the point, if its series bear that out."""
     node, system = series.node, series.at.system
     # An error that is read off the last terms is no bound without a factor of safety.
-    distance, error = mid(pole.t * abs(series.scale)), mid(SLACK * pole.error * abs(series.scale))
-    noise = min(system.noise * noise_gain(series.at), goal / distance)
+    distance, error = mid(pole.t * abs(series.scale)), mid(SLACK * pole.doubt * abs(series.scale))
+    noise = min(_felt(series.at, noise_gain(series.at)), goal / distance)
     tolerance = max(min(PATH, power(goal, 0.8)), SAFETY * max(error / distance, node.error, noise))
     of_Y, of_W, of_y = (_convergent(parts, pole, tolerance) for parts in (series.Y, series.W, [series.y]))
     if not (of_Y and of_W and of_y) or of_Y[1]:
@@ -221,19 +281,25 @@ def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
     Y_end, W_end = ([like(a.sum(0), y) for a in side] for side in (Y, W))
     end = replace(node, epsilon=epsilon, Y=Y_end, W=W_end, y=like(y.sum(0), y))
     speed = max(size(series.y[1], *(a[1] for a in (*series.Y, *series.W))) / abs(series.scale), 1.0)
-    accuracy = max(tail_Y, tail_W, tail_y, node.error, system.noise) * node.magnitude
+    own = max(tail_Y, tail_W, tail_y, node.error) * node.magnitude
+    accuracy, own = max(own, system.noise * node.magnitude), mid(own + error * speed)
     if system.noise:
         # The end of E, where the solution blows up, is as sensitive to the data as a double root.
-        error = max(error, arb(split_by_noise(system.noise, 2 if pole_W or pole_y else pole.order)))
+        order = 2 if pole_W or pole_y else pole.order
+        felt = _felt(series.at, series.at.sensitivity)
+        split = min(
+            split_by_noise(system.noise, order), split_by_noise(float(SAFETY * felt), order) * distance
+        )
+        error = max(error, arb(split), mid(SLACK**2 * felt * distance))
     error = max(error, node.error * SAFETY, arb(SAFETY * system.noise))
     accuracy = mid(accuracy + min(error, goal) * speed)
     if pole_W or pole_y:
         limit = replace(limit_at(series.at, node, error, node.error), epsilon=exact(epsilon), bounded=False)
     else:
-        limit = limit_at(series.at, end, error, accuracy)
+        limit = limit_at(series.at, end, error, accuracy, own)
         if pole.root == 1 and node.structure.regular and _optimal_at(series, 2 * pole.t):
             # The ratios settle like the power of the distance over that of the next singularity.
-            beyond = power(pole.t / (pole.error + pole.t * node.error), 1 / series.order) / SPREAD
+            beyond = power(pole.t / (pole.doubt + pole.t * node.error), 1 / series.order) / SPREAD
             limit = replace(limit, continues=float(distance * min(beyond, series.reach(PATH) / pole.t)))
     terms = len(y)
     flip = np.array([[(-1) ** j * comb(k, j) for k in range(terms)] for j in range(terms)])

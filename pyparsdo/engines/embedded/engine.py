@@ -6,17 +6,17 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from ...errors import IllConditioned, TooLarge
+from ...errors import IllConditioned, Unclear
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
-from ...numerics.arithmetic import exact, log2, precision
+from ...numerics.arithmetic import exact, log2
 from ...numerics.effort import allowing
-from ...numerics.journal import attempting, gave_way
+from ...numerics.journal import attempting
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Limit, Piece, Track, cluster_radius
-from ...settings import ACCURATE, DOUBLE, above, rung
-from ...settings.tracking import DOUBLINGS, EXACT_DIGITS, SMALL_WORK, WIDE_WORK, bits_for
+from ...settings import ACCURATE, above
+from ...settings.tracking import EXACT_DIGITS, SMALL_WORK, bits_for
 from ..protocol import Component
 from . import local_dimension
 from .deflation import node_on, sharpen_crossing
@@ -65,34 +65,41 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int) -> Track:
     if track.limit and track.evidence == "simple":
         with attempting("deflation"), allowing(math.inf):
             return replace(track, pieces=[], limit=_sharpened_crossing(system, track, track.limit, digits))
-    if not (track.limit and system.noise):
-        if work(system, track.node) <= WIDE_WORK:
-            return _closed_in(system, track, end, max(digits, EXACT_DIGITS))
-        gave_way("endgame", TooLarge("the problem is too large for multiple precision"))
-    return replace(track, pieces=[])
+    if track.limit and system.noise:
+        return replace(track, pieces=[])
+    return _closed_in(system, track, end, max(digits, EXACT_DIGITS))
 
 
 def _closed_in(system: System, track: Track, end: fmpq, digits: int) -> Track:
-    """The endgame from the nearest start that makes a step, in as much precision as it turns out to need."""
-    policy = Endgame(digits, track.limit.epsilon if track.limit else exact(track.node.epsilon))
-
-    def run(start: Node, pieces: list[Piece], bits: int) -> Track:
-        with precision(bits):
-            result = follow(system.at(bits), start.at(bits), end, policy)
-        return replace(result, pieces=[*pieces, *result.pieces])
-
-    bits, stuck = rung(digits * log2(10) + DOUBLE), []
+    """The endgame from the nearest start that makes a step."""
+    policy = Endgame(
+        digits, track.limit.epsilon if track.limit else exact(track.node.epsilon), bool(track.limit)
+    )
+    stuck = []
     for start, pieces in _starts(system, track):
-        result = run(start, pieces, bits)
-        if result.status in (None, IllConditioned) or len(result.pieces) > len(pieces):
+        result = _climbing(system, start, end, policy)
+        if result.status in (None, IllConditioned) or result.pieces:
             break
-        stuck.append(result)
+        stuck.append((result, pieces))
     else:
         # No start made a step, so what stands is what double precision found short of the point.
-        result = stuck[0]
-    while result.status is IllConditioned and not system.noise and bits < bits_for(digits) << DOUBLINGS:
-        result = run(result.node, result.pieces, bits := above(bits))
+        result, pieces = stuck[0]
+    result = replace(result, pieces=[*pieces, *result.pieces])
     return result if result.outcome == "deferred" else replace(result, node=narrowed(result.node))
+
+
+def _climbing(system: System, node: Node, end: fmpq, policy: Endgame) -> Track:
+    """The endgame's own choice of precision rests on estimates, so a stall is tried again with more."""
+    bits, pieces = (
+        system.wider(policy.digits * log2(10) if policy.near and not system.noise else node.bits).bits,
+        [],
+    )
+    while True:
+        result = follow(system.at(bits), node, end, policy)
+        node, pieces, bits = result.node, [*pieces, *result.pieces], max(bits, result.node.bits)
+        if result.status in (None, Unclear) or bits >= bits_for(policy.digits):
+            return replace(result, pieces=pieces)
+        policy = replace(policy, least=(bits := above(bits)))
 
 
 def _starts(system: System, track: Track) -> Iterator[tuple[Node, list[Piece]]]:

@@ -1,7 +1,7 @@
 """The predictor-corrector loop, which is the same in double and in multiple precision."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import ClassVar, Protocol
 
 import numpy as np
 from flint import fmpq
@@ -9,15 +9,16 @@ from flint import fmpq
 from ...errors import IllConditioned, Inconsistent, NoConvergence, NumericalError, Unclear
 from ...local.linearization import Linearization, node_of, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
+from ...local.noise import is_hidden
 from ...local.series import Series
-from ...numerics.arithmetic import DOUBLE, Array, Real, log2, mid, number, size
+from ...numerics.arithmetic import DOUBLE, Array, Real, exact, log2, mid, number, precision, size
 from ...numerics.effort import Deferred, Interrupted, spend
 from ...numerics.journal import gave_way, using
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Piece, Track
-from ...settings import ACCURATE, SAFETY, SLACK
-from ...settings.tracking import HALVINGS, MAX_STEPS, MAX_WIDE_STEPS, PATH, SMALL_WORK, USABLE
+from ...settings import ACCURATE, COMPILED, SAFETY, SLACK
+from ...settings.tracking import HALVINGS, PATH, SMALL_WORK, USABLE
 
 PROBE_ORDERS = 9, 18
 """The terms of the probe for a first look, and for a closer one."""
@@ -32,16 +33,19 @@ class Sighting:
     error: Real = None
     near: bool = False
     """Whether the next node is likely to settle it."""
+    sharp: bool = False
+    """Whether it is located well enough to deserve a closer look from there."""
 
 
 @dataclass
 class Decision:
-    """What to do with a series: use it up to t, and go on from there unless this track finishes it."""
+    """What to do with a series: use it up to t, and go on from there in `bits` unless a track finishes it."""
 
     series: Series
     t: Real = 0.0
     finish: Track | None = None
     sighting: Sighting | None = None
+    bits: int = DOUBLE
 
 
 @dataclass
@@ -49,25 +53,37 @@ class Progress:
     """The state of one run of the tracker."""
 
     node: Node
+    bits: int
     pieces: list[Piece] = field(default_factory=list)
     sighting: Sighting | None = None
 
 
-Policy = Callable[[Linearization, Real, Real, Progress], Decision]
-"""Maps a linearization, a signed scale and the t of the end to a decision."""
+class Policy(Protocol):
+    """How to search the way ahead. The journal knows it as `method`, and a run has at most `steps`."""
+
+    method: ClassVar[str]
+    steps: ClassVar[int]
+
+    def bits(self, at: Linearization, progress: Progress) -> int:
+        """The precision that a decision at this node needs."""
+
+    def decide(self, at: Linearization, scale: Real, t_end: Real, progress: Progress) -> Decision:
+        """The decision for a series of this signed scale, with the end at `t_end`."""
 
 
 def follow(system: System, start: Node | Linearization, end: fmpq, policy: Policy) -> Track:
-    """Step from `start` towards `end` until the policy finishes, or no step can be made."""
-    method, steps = ("tracking", MAX_STEPS) if system.bits == DOUBLE else ("endgame", MAX_WIDE_STEPS)
-    progress = Progress(node_of(start))
+    """Step from `start` towards `end` until the policy finishes, or no step can be made.
+
+    The first node is corrected in the arithmetic of `system`, and the others in what the policy asks for.
+    """
+    progress = Progress(node_of(start), system.bits)
     try:
-        with using(method):
-            ending = _run(system, start, number(end, system.bits), policy, steps, progress)
+        with using(policy.method):
+            ending = _run(system, start, end, policy, progress)
     except NumericalError as error:
-        gave_way(method, error)
+        gave_way(policy.method, error)
         # A stalled node keeps its precision, since double precision may not tell it from a singular point.
-        reason = f"{error} in {system.bits}-bit arithmetic"
+        reason = f"{error} in {progress.bits}-bit arithmetic"
         return Track("stalled", progress.node, progress.pieces, reason=reason, status=type(error))
     except Deferred:
         return Track("deferred", progress.node, progress.pieces)
@@ -76,27 +92,37 @@ def follow(system: System, start: Node | Linearization, end: fmpq, policy: Polic
     return replace(ending, node=narrowed(ending.node), pieces=[*progress.pieces, *ending.pieces])
 
 
-def _run(
-    system: System, start: Node | Linearization, end: Real, policy: Policy, steps: int, progress: Progress
-) -> Track:
+def _run(system: System, start: Node | Linearization, end: fmpq, policy: Policy, progress: Progress) -> Track:
     if progress.node.bits > system.bits == DOUBLE:
         raise IllConditioned("the solution is too ill-conditioned")
-    at = settle(system, start) if isinstance(start, Node) else start
-    scale = number(min(1 / SLACK, at.margin) * (1 if end > at.node.epsilon else -1), system.bits)
-    for _ in range(steps):
-        progress.node, t_end = at.node, mid(abs(mid(end - at.node.epsilon)) / abs(scale))
+    at = _settled(system, start) if isinstance(start, Node) else start
+    scale = min(1 / SLACK, at.margin) * (1 if end > exact(at.node.epsilon) else -1)
+    for _ in range(policy.steps):
         spend()
-        decision = policy(at, scale, t_end, progress)
-        if not at.node.structure.strictly_complementary:
-            _check_rank(decision.series, decision.t)
-        if decision.finish or decision.t >= t_end:
-            return decision.finish or Track("end", at.node, [decision.series.piece(t_end)])
-        at, t = _advance(system, decision.series, decision.t)
-        progress.pieces, progress.node = [*progress.pieces, decision.series.piece(t)], at.node
-        progress.sighting, scale = decision.sighting, mid(scale * t)
-        if decision.sighting and (left := abs(mid(decision.sighting.epsilon - at.node.epsilon))) > 0:
-            scale = mid(scale * min(1.0, left / abs(scale)))
-    raise NoConvergence(f"the tracker used its {steps} steps")
+        progress.node = at.node
+        while (bits := policy.bits(at, progress)) > at.system.bits:
+            progress.bits = bits
+            progress.node = (at := _settled(system.at(bits), at.node)).node
+        with precision(bits := at.system.bits):
+            scale = number(scale, bits)
+            t_end = mid(abs(mid(number(end, bits) - at.node.epsilon)) / abs(scale))
+            decision = policy.decide(at, scale, t_end, progress)
+            if not at.node.structure.strictly_complementary:
+                _check_rank(decision.series, decision.t)
+            if decision.finish or decision.t >= t_end:
+                return decision.finish or Track("end", at.node, [decision.series.piece(t_end)])
+            progress.bits = decision.bits
+            at, t = _advance(system.at(decision.bits), decision.series, decision.t)
+            progress.pieces, progress.node = [*progress.pieces, decision.series.piece(t)], at.node
+            progress.sighting, scale = decision.sighting, mid(scale * t)
+            if decision.sighting and (left := abs(mid(decision.sighting.epsilon - at.node.epsilon))) > 0:
+                scale = mid(scale * min(1.0, left / abs(scale)))
+    raise NoConvergence(f"the tracker used its {policy.steps} steps")
+
+
+def _settled(system: System, node: Node) -> Linearization:
+    with precision(system.bits):
+        return settle(system, node if system.bits == DOUBLE else node.at(system.bits))
 
 
 def _check_rank(series: Series, t: Real) -> None:
@@ -121,15 +147,15 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
             # The node must lie at the ε that its double denotes.
             t = (predicted.epsilon - series.node.epsilon) / series.scale
         try:
-            at = settle(system, predicted)
-            if system.bits != DOUBLE and system.noise * SAFETY > min(at.margin, SAFETY / at.condition):
-                raise Unclear("the rounding of the data hides the structure")
+            at = _settled(system, predicted)
+            with precision(system.bits):
+                if system.bits != DOUBLE and is_hidden(at, SLACK):
+                    raise Unclear("the rounding of the data hides the structure")
             # Rounding in the series can exceed its tail; then the corrector has much to do.
-            faithful = system.bits != DOUBLE or at.correction <= SLACK**2 * usable
-            if faithful and at.node.error <= min(usable, at.margin / SAFETY):
+            if at.correction <= SLACK**2 * usable and at.node.error <= min(usable, at.margin / SAFETY):
                 return at, t
             failure = IllConditioned("the solution is too ill-conditioned")
-            if cheap and at.node.error < USABLE:
+            if (cheap and at.node.error < USABLE) or system.bits == COMPILED[0]:
                 break
         except NumericalError as error:
             failure = error

@@ -19,17 +19,17 @@ from ...numerics.arithmetic import Array, exact, size, symmetric
 from ...numerics.journal import using
 from ...sdp.node import work
 from ...sdp.track import Track
-from ...settings import ACCURATE, RELIABLE, ROUNDOFF, SAFETY, SLACK
+from ...settings import ACCURATE, DOUBLE, RELIABLE, ROUNDOFF, SAFETY, SLACK
 from ...settings.tracking import (
     BEFORE_OBSTACLE,
     BENIGN,
     HAND_OVER,
+    MAX_STEPS,
     NOISE_MARGIN,
     NOISIEST,
     PATH,
     SMALL_WORK,
     SPREAD,
-    WIDE_WORK,
     WITHIN_RADIUS,
 )
 from .stepping import PROBE_ORDERS, Decision, Progress, Sighting, radius
@@ -49,11 +49,16 @@ class Search:
     It remembers the first series of a run, which serves again for the run in the other direction.
     """
 
+    method, steps = "tracking", MAX_STEPS
+
     def __init__(self, *, linear: bool = False) -> None:
         self._order = 1 if linear else _ORDER
         self._opening: Series | None = None
 
-    def __call__(self, at: Linearization, scale: float, t_end: float, progress: Progress) -> Decision:
+    def bits(self, at: Linearization, progress: Progress) -> int:
+        return DOUBLE
+
+    def decide(self, at: Linearization, scale: float, t_end: float, progress: Progress) -> Decision:
         if self._opening and self._opening.at is at and self._opening.scale == -scale:
             series = self._opening.reversed()
         else:
@@ -140,8 +145,7 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end
     """The event, if the series reaches it and locates it as well as is needed or possible."""
     node, system, unit = series.node, series.at.system, abs(series.scale)
     distance, fuzz = pole.t * unit, max(node.error, system.noise)
-    affordable = work(system, node) <= WIDE_WORK
-    checked_later = affordable and not system.noise
+    checked_later = not system.noise
     # Multiple precision needs only half the digits of a point that it will check anyway.
     blur = np.inf if crossing else max(SAFETY * fuzz / unit, checked_later * ROUNDOFF**0.5 * pole.t)
     tolerance, split = max(PATH, SLACK**2 * fuzz), split_by_noise(system.noise, pole.order) / unit
@@ -157,7 +161,7 @@ def _ending(series: Series, outlook: _Outlook, pole: Pole, crossing: bool, t_end
         return _event(short, outlook, pole, pole.error * unit, crossing)
     degraded = checked_later and settled and node.error > min(PATH, series.at.margin * ROUNDOFF**0.5)
     near = tail > tolerance and distance < HAND_OVER[work(system, node) > SMALL_WORK]
-    if affordable and (near or degraded):
+    if near or degraded:
         raise IllConditioned("the solution is not analytic at a singular point ahead")
     return None
 
