@@ -53,7 +53,7 @@ class Operator:
     def _runs(self) -> tuple[Array, Array]:
         return np.unique(self.rows, return_index=True)
 
-    def __matmul__(self, x: Array) -> Array:
+    def times(self, x: Array) -> Array:
         if not self._in_flint:
             product: Array = self._fast @ x
             return product
@@ -67,6 +67,8 @@ class Operator:
             terms = x[self.columns] * self.values.reshape(-1, *[1] * (x.ndim - 1))
             product[rows] = np.add.reduceat(terms, starts)
         return product
+
+    __matmul__ = times
 
 
 def einsum(rule: str, a: Array, b: Array) -> Array:

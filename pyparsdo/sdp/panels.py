@@ -78,7 +78,7 @@ class Panel:
     def constrain(self, packed: Array) -> Array:
         """The constraint values of each cone's matrices: (count, support, q) to (count, m, q)."""
         if self.count == 1:
-            return (self.A @ packed[0]).reshape(1, self.A.shape[0], packed.shape[2])
+            return self.A.times(packed[0])[None]
         return matmul(transpose(self._stacked), packed)
 
     @cached_property
@@ -92,7 +92,7 @@ class Panel:
             kronecker = H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
             return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
         if self._diagonal:
-            return self.A @ (self.A @ (H[0] * X[0])).T
+            return self.A.times(self.A.times(H[0] * X[0]).T)
         lines, gathering = len(self._lines.owner), _GATHERING[is_wide(H)]
         by_products = n * n * lines + gathering * m * (n * n + len(self.A.values)) / 10
         method = self._schur_by_lines if gathering * lines**2 < by_products else self._schur_by_products

@@ -5,6 +5,7 @@ turns singular. The first shows as a root of a matrix polynomial, the others as 
 """
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -49,7 +50,8 @@ class Search:
     It remembers the first series of a run, which serves again for the run in the other direction.
     """
 
-    method, steps = "tracking", MAX_STEPS
+    method: ClassVar[str] = "tracking"
+    steps: ClassVar[int] = MAX_STEPS
 
     def __init__(self, *, linear: bool = False) -> None:
         self._order = 1 if linear else _ORDER
