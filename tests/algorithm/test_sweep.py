@@ -51,7 +51,7 @@ def test_points_that_cannot_be_sharpened_cost_narrow_intervals(monkeypatch):
 
     points = partition(touches(5), (-0.5, 4.5), engine="embedded").points
     assert [p.epsilon for p in points] == list(range(5))
-    monkeypatch.setattr(endgame.Endgame, "__call__", fail)
+    monkeypatch.setattr(endgame.Endgame, "decide", fail)
     result = partition(touches(5), (-0.5, 4.5), engine="embedded")
     assert np.isnan(result.value(np.arange(5))).all()
     assert lacking(result) < 1e-3
@@ -66,7 +66,7 @@ def test_an_endless_endgame_leaves_the_rest_of_the_domain_covered(monkeypatch):
             effort.spend(1e6)
 
     monkeypatch.setattr("time.monotonic", lambda: clock[0])
-    monkeypatch.setattr(endgame.Endgame, "__call__", endless)
+    monkeypatch.setattr(endgame.Endgame, "decide", endless)
     result = partition(touches(5), (-0.5, 4.5), engine="embedded", time_limit=200)
     assert clock[0] <= 202
     assert 0 < lacking(result) < 0.05

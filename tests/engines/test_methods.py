@@ -58,7 +58,7 @@ def test_the_endgame_stands_behind_deflation(monkeypatch):
 @pytest.mark.parametrize(("status", "factor"), [(IllConditioned, 2), (NoConvergence, 1)])
 def test_the_status_decides_between_more_precision_and_another_start(monkeypatch, status, factor):
     bits = settled(*TOUCH)[0].limit.bits
-    fail_once(monkeypatch, endgame.Endgame, "__call__", status)
+    fail_once(monkeypatch, endgame.Endgame, "decide", status)
     track, _, failures = settled(*TOUCH)
     assert (track.limit.bits, failures) == (factor * bits, {"endgame": {status.__name__: 1}})
 

@@ -16,7 +16,7 @@ from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Limit, Piece, Track, cluster_radius
 from ...settings import ACCURATE, above
-from ...settings.tracking import EXACT_DIGITS, SMALL_WORK, bits_for
+from ...settings.tracking import DOUBLINGS, EXACT_DIGITS, SMALL_WORK, bits_for
 from ..protocol import Component
 from . import local_dimension
 from .deflation import node_on, sharpen_crossing
@@ -95,7 +95,8 @@ def _climbing(system: System, node: Node, end: fmpq, policy: Endgame) -> Track:
     while True:
         result = follow(system.at(bits), node, end, policy)
         node, pieces, bits = result.node, [*pieces, *result.pieces], max(bits, result.node.bits)
-        if result.status in (None, Unclear) or bits >= bits_for(policy.digits):
+        most = bits_for(policy.digits) << DOUBLINGS * (result.status is IllConditioned and not system.noise)
+        if result.status in (None, Unclear) or bits >= most:
             return replace(result, pieces=pieces)
         policy = replace(policy, least=(bits := above(bits)))
 
