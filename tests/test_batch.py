@@ -9,7 +9,7 @@ from fractions import Fraction
 import pytest
 
 from pyparsdo import EngineError, InputError, Partition, Problem, partition_many
-from pyparsdo.api import partitioning
+from pyparsdo.api import runs
 
 SPAWN = multiprocessing.get_context("spawn")
 OPTIONS = {"domain": (0, 10), "engine": "embedded"}
@@ -113,7 +113,8 @@ def test_options_reach_each_partition():
 
 
 def test_workers_draw_no_progress_bar(monkeypatch):
-    monkeypatch.setattr(partitioning, "terminal_progress", None)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setattr("tqdm.tqdm", None)
     assert_corners(partition_many([corner(1)], **OPTIONS), [1])
 
 
@@ -126,7 +127,7 @@ def raising(error):
 
 def test_ctrl_c_inside_a_partition_ends_the_batch(monkeypatch):
     def after_the_first(fraction):
-        monkeypatch.setattr("pyparsdo.algorithm.sweep.seed_at", raising(KeyboardInterrupt()))
+        monkeypatch.setattr("pyparsdo.algorithm.forms.semidefinite.seed_at", raising(KeyboardInterrupt()))
 
     first, second, third = partition_many(map(corner, [1, 2, 3]), progress=after_the_first, **OPTIONS)
     assert_corners([first], [1])
@@ -143,7 +144,7 @@ def test_ctrl_c_while_waiting_keeps_what_is_finished():
 
 
 def test_a_panic_is_one_failure(monkeypatch):
-    monkeypatch.setattr(partitioning, "algorithm_1", raising(BaseException("panic")))
+    monkeypatch.setattr(runs, "algorithm_1", raising(BaseException("panic")))
     assert [type(outcome) for outcome in partition_many([corner(1)] * 2, **OPTIONS)] == [EngineError] * 2
 
 

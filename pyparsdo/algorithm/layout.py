@@ -59,11 +59,11 @@ def _tilings(data: Data, lo: End, hi: End) -> list[Tiling]:
     ]
     for tiling, edge, end in ((tilings[0], tilings[0].lo, lo), (tilings[-1], tilings[-1].hi, hi)):
         blur = exact(SAFETY * tiling.system.noise)
-        edge.given, edge.error = not end.cuts, blur + _end_error(tiling.chart, edge.position, end)
+        edge.given, edge.error = not end.cuts, blur + end_error(tiling.chart, edge.position, end)
     return tilings
 
 
-def _end_error(chart: Chart, t: fmpq, end: End) -> fmpq:
+def end_error(chart: Chart, t: fmpq, end: End) -> fmpq:
     """How far from an end of the domain, in t, a singular point may be and still be that end."""
     if end.position is None:
         return fmpq(0)

@@ -9,11 +9,13 @@ from flint import fmpq
 from ..local.linearization import Linearization
 from ..numerics.arithmetic import exact
 from ..numerics.effort import Interrupted, allowing
+from ..numerics.journal import attempting
 from ..sdp.system import System
 from ..sdp.track import Limit, Piece, Track, cluster_radius
 from ..settings import RELIABLE, SLACK
 from ..settings.algorithm import MAX_DETOURS
 from .charts import digits_in_chart
+from .invariancy import line_to
 from .tiling import Edge, Job, Stretch, Tiling
 
 
@@ -32,11 +34,19 @@ def singular_point(
     last track.
     """
     direction, end = 1 if edge.position > origin else -1, horizon(origin, edge)
-    track = start if isinstance(start, Track) else job.engine.track(tiling.system, start, end)
+    line = None
+    if stretch.invariant and direction in edge.limits:
+        with attempting("line to a known point"):
+            line = line_to(tiling.system, start.node, edge.limits[direction])
+    if line and isinstance(start, Track):
+        line = replace(line, pieces=[*_up_to_node(start, direction), *line.pieces])
+    track = line or (start if isinstance(start, Track) else job.engine.track(tiling.system, start, end))
     pieces: list[Piece] = []
     for _ in range(MAX_DETOURS):
-        if track.outcome in ("event", "stalled", "deferred") and not _beyond(
-            track.limit, edge, direction, round(SLACK**2)
+        if (
+            not line
+            and track.outcome in ("event", "stalled", "deferred")
+            and not edge.is_short_of(track.limit, direction, round(SLACK**2))
         ):
             track = _sharpened(job, tiling, track, edge, end, direction)
         pieces += track.pieces
@@ -45,7 +55,7 @@ def singular_point(
         track = job.engine.track(tiling.system, track.node, end)
     stretch.pieces += pieces
     limit = track.limit
-    if track.outcome == "end" or _beyond(limit, edge, direction, 2):
+    if track.outcome == "end" or edge.is_short_of(limit, direction):
         return edge, track
     if track.outcome != "event" or limit is None:
         deferred = track.outcome == "deferred"
@@ -57,18 +67,10 @@ def singular_point(
         if deferred and stop != edge.position:
             cut.behind, cut.deferred, cut.allowance = stretch, replace(track, pieces=[]), job.allowance
         return cut, track
-    if not edge.matches(limit):
-        edge = Edge("point", limit.epsilon, limit.error, simple=track.evidence == "simple", behind=stretch)
-    elif limit.error < edge.error and not edge.given:
-        edge.position, edge.error = limit.epsilon, limit.error
-    edge.limits[-direction] = limit
-    return edge, track
-
-
-def _beyond(limit: Limit | None, edge: Edge, direction: int, errors: int) -> bool:
-    return limit is not None and direction * (limit.epsilon - edge.position) > errors * (
-        limit.error + edge.error
-    )
+    found = edge.met(limit, direction, stretch)
+    if found is not edge:
+        found.simple = track.evidence == "simple"
+    return found, track
 
 
 def _sharpened(job: Job, tiling: Tiling, track: Track, edge: Edge, end: fmpq, direction: int) -> Track:

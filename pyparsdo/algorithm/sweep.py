@@ -11,20 +11,11 @@ from functools import partial
 from itertools import count
 
 from ..errors import NoConvergence, NumericalError, TooLarge
-from ..local.linearization import Linearization
-from ..numerics.arithmetic import exact, precision
 from ..numerics.effort import Deferred, Stop, spend
-from ..numerics.journal import attempting, gave_way
-from ..sdp.track import Track
-from ..settings import RELIABLE, SLACK
+from ..numerics.journal import gave_way
 from ..settings.algorithm import FAILURES_AT_A_PLACE, MAX_STRETCHES, ONE_PLACE
-from .classification import classify_points, find_dimensions, find_face
-from .invariancy import invariancy_end, is_invariant, solvable
-from .maximality import check_maximal
-from .seeds import seed_at
-from .singular_points import horizon, singular_point
-from .switching import switch_branch
-from .tiling import FRACTIONS, Edge, Gap, Job, Stretch, Tiling
+from .classification import classify_points, find_dimensions
+from .tiling import FRACTIONS, Edge, Gap, Job, Opening, Stretch, Tiling
 
 _FIRST_ALLOWANCE, _GROWTH = 5e6, 4
 """The allowance of the first round, which is about half a second's work, and its growth in each round."""
@@ -61,39 +52,31 @@ def _round(job: Job, gaps: list[tuple[Tiling, Gap]]) -> list[tuple[Tiling, Gap]]
     return waiting
 
 
-def _grow(
-    job: Job, tiling: Tiling, stretch: Stretch, start: Linearization | Track, sides: dict[str, Edge]
-) -> Stretch:
+def _grow(job: Job, tiling: Tiling, stretch: Stretch, start: object, sides: dict[int, Edge]) -> Stretch:
     """Extend the stretch towards these edges, up to its ends."""
-    origin = exact(start.node.epsilon)
     try:
-        for side, towards in sides.items():
-            first = start
-            if stretch.invariant and isinstance(start, Linearization) and solvable(start):
-                with attempting("auxiliary problem"):
-                    first = invariancy_end(start, horizon(origin, towards))  # Algorithm 2
-            edge, track = singular_point(job, tiling, stretch, first, origin, towards)  # Algorithm 3
-            setattr(stretch, side, edge)
-            if track.outcome == "interrupted":
-                spend()
-                raise KeyboardInterrupt
-            find_face(tiling.system, edge)  # the evidence for Algorithm 4
+        for direction, towards in sides.items():
+            job.form.extend(job, tiling, stretch, start, direction, towards)  # Algorithms 2 and 3
     finally:
-        _admit(tiling, stretch)
+        _admit(job, tiling, stretch)
     return stretch
 
 
-def _admit(tiling: Tiling, stretch: Stretch) -> None:
+def _admit(job: Job, tiling: Tiling, stretch: Stretch) -> None:
     """A stretch counts only once its ranks have been shown to be maximal, after each time that it grows."""
-    if stretch in tiling.stretches:
-        tiling.stretches.remove(stretch)
+    tiling.withdraw(stretch)
     try:
-        check_maximal(tiling.system, stretch)
-        tiling.stretches.append(stretch)
+        job.form.check_maximal(tiling, stretch)
+        tiling.admit(stretch)
     except NumericalError as error:
         gave_way("maximality on T", error)
         stretch.lo.deferred = stretch.hi.deferred = None
         tiling.unresolved.append(Gap(stretch.lo, stretch.hi, reason=f"the ranks may grow in here: {error}"))
+
+
+def _cheapness(stretch: Stretch) -> int:
+    """A line is the cheapest to follow. A centre is the dearest, and needless once its end is known."""
+    return stretch.invariant * (1 if stretch.structure.unique else -1)
 
 
 def _share(tiling: Tiling, gap: Gap) -> float:
@@ -103,32 +86,31 @@ def _share(tiling: Tiling, gap: Gap) -> float:
 def _stretch(job: Job, tiling: Tiling, gap: Gap) -> Stretch:
     """Cover a part of the gap: from its cheaper side if a stretch can go on there, or else from a seed."""
     spend()
-    sides = [("hi", gap.lo, gap.hi), ("lo", gap.hi, gap.lo)]
+    sides = [(1, gap.lo, gap.hi), (-1, gap.hi, gap.lo)]
     ready = [
         (edge.behind, side, edge.deferred, towards)
         for side, edge, towards in sides
         if edge.behind and edge.deferred and edge.allowance < job.allowance
     ]
     if ready:
-        stretch, side, track, towards = max(ready, key=lambda entry: entry[0].invariant)
+        stretch, side, track, towards = max(ready, key=lambda entry: _cheapness(entry[0]))
         return _grow(job, tiling, stretch, track, {side: towards})
     if (gap.lo.deferred or gap.hi.deferred) and _share(tiling, gap) < ONE_PLACE:
         raise Deferred
     failure: Exception | None = None
     for find in _seeds(job, tiling, gap):
         try:
-            seed = find()
-            with precision(seed.system.bits):
-                start = Edge("cut", exact(seed.node.epsilon))
-                stretch = Stretch(start, start, seed.node.structure, is_invariant(seed))
+            opening = find()
         except (Deferred, NumericalError) as error:
             failure = failure if isinstance(failure, Deferred) else error
             continue
-        _grow(job, tiling, stretch, seed, {"lo": gap.lo, "hi": gap.hi})
+        if opening is None:
+            continue
+        stretch = _grow(job, tiling, *opening, {-1: gap.lo, 1: gap.hi})
         if stretch.pieces or not (stretch.lo.deferred and stretch.hi.deferred):
             return stretch
         # The seed lies at a hard place, which is better approached from afar.
-        tiling.stretches.remove(stretch)
+        tiling.withdraw(stretch)
         failure = Deferred()
     raise failure or NoConvergence(gap.reason)
 
@@ -138,7 +120,7 @@ def _rest(tiling: Tiling, gap: Gap, stretch: Stretch) -> Iterator[Gap]:
     covered = min(stretch.hi.position, gap.hi.position) - max(stretch.lo.position, gap.lo.position)
     advanced = float(covered / (tiling.hi.position - tiling.lo.position)) > ONE_PLACE
     for lo, hi, new in ((stretch.hi, gap.hi, stretch.hi), (gap.lo, stretch.lo, stretch.lo)):
-        if lo is hi or lo.position >= hi.position:
+        if lo is hi or new.kind == "end" or lo.position >= hi.position:
             continue
         rest = Gap(lo, hi)
         if "cut" in (lo.kind, hi.kind) and not (advanced and _share(tiling, rest) > ONE_PLACE):
@@ -148,16 +130,15 @@ def _rest(tiling: Tiling, gap: Gap, stretch: Stretch) -> Iterator[Gap]:
         yield rest
 
 
-def _seeds(job: Job, tiling: Tiling, gap: Gap) -> Iterator[Callable[[], Linearization]]:
+def _seeds(job: Job, tiling: Tiling, gap: Gap) -> Iterator[Callable[[], Opening | None]]:
     """The ways to a solution inside the gap, the cheapest first."""
     if len(tiling.stretches) >= MAX_STRETCHES:
         raise TooLarge(f"the partition has more than {MAX_STRETCHES} intervals")
     if gap.failures >= FAILURES_AT_A_PLACE:
         return
-    system, width = tiling.system, gap.hi.position - gap.lo.position
-    if beside := switch_branch(system, gap.lo, float(width)) or switch_branch(system, gap.hi, -float(width)):
-        yield lambda: beside
+    width = gap.hi.position - gap.lo.position
+    for edge, direction in ((gap.lo, 1), (gap.hi, -1)):
+        yield partial(job.form.beside, job, tiling, edge, direction * float(width))
     for k in range(FAILURES_AT_A_PLACE):
-        start, tiling.first_iterate = tiling.first_iterate, None
         place = gap.lo.position + FRACTIONS[(gap.failures + k) % FAILURES_AT_A_PLACE] * width
-        yield partial(seed_at, system, place, job.allowance, start, narrow=float(width) < SLACK * RELIABLE)
+        yield partial(job.form.seed, job, tiling, place, float(width))

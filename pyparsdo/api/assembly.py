@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from decimal import Decimal, localcontext
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -12,11 +12,13 @@ from flint import fmpq
 from ..algorithm.tiling import Edge, Job, Stretch, Tiling
 from ..numerics.arithmetic import Array, log2
 from ..numerics.effort import Stop, until
+from ..presolve import Presolved
+from ..result.conic_path import ConicPath
 from ..result.path import Evidence, Frame, Path, Segment, Spot
 from ..result.records import Interval, Point, Status
 from ..settings import ACCURATE
 from ..settings.algorithm import PLACES
-from .given_ranks import Ranks, given_ranks
+from .given_ranks import Ranks, given_ranks, record_fields
 
 _EXAMINED = 1 / 47, *(p / q for p, q in PLACES)
 _NO_CHANGE = "the ranks do not change at the end of an invariancy interval"
@@ -35,7 +37,7 @@ def decimal_digits(x: fmpq, error: fmpq, digits: int) -> str:
         return f"{+rounded:f}" if abs(value.adjusted()) < max(digits, 20) and last <= 0 else f"{+rounded:e}"
 
 
-def _place(tiling: Tiling, edge: Edge, side: int) -> float:
+def place_of(tiling: Tiling, edge: Edge, side: int) -> float:
     """The edge's ε as a double; `side` is the sign of an infinite one."""
     epsilon = tiling.chart.epsilon(edge.position)
     if epsilon is None:
@@ -44,16 +46,41 @@ def _place(tiling: Tiling, edge: Edge, side: int) -> float:
     return 0.0 if is_zero else float(epsilon)
 
 
-def _fields(ranks: Ranks) -> dict[str, Any]:
-    """What an interval and a point say of their ranks."""
-    return {
-        "rank_X": sum(ranks.X),
-        "rank_S": sum(ranks.S),
-        "block_ranks_X": ranks.X,
-        "block_ranks_S": ranks.S,
-        "attained_X": ranks.attained[0],
-        "attained_S": ranks.attained[1],
-    }
+def gap_reason(tiling: Tiling, lo: Edge, hi: Edge, stop: Stop) -> tuple[str, Status]:
+    """Why no stretch lies between these edges."""
+    gaps = [
+        gap for gap in tiling.unresolved if gap.lo.position < hi.position and lo.position < gap.hi.position
+    ]
+    if not gaps and stop.status:
+        return stop.reason, stop.status
+    return gaps[0].reason if gaps else lo.reason or hi.reason, "numerical"
+
+
+def describe(
+    tiling: Tiling,
+    edge: Edge,
+    kind: Literal["transition", "singular"],
+    ranks: Ranks,
+    digits: int,
+    numbers: tuple[float, float | None, float | None] = (math.nan, None, None),
+) -> Point:
+    """The point at an edge. The `numbers` are its value and its two slopes."""
+    limit = min(edge.limits.values(), key=lambda limit: limit.error)
+    bound = edge.error * tiling.chart.stretch(edge.position)
+    return Point(
+        kind=kind,
+        epsilon=place_of(tiling, edge, 0),
+        digits=decimal_digits(tiling.chart.epsilon(edge.position), bound, digits),
+        value=numbers[0],
+        slope_left=numbers[1],
+        slope_right=numbers[2],
+        local_dimension=edge.dimension,
+        error=max(float(bound), math.ulp(0.0)),
+        residual=limit.residual,
+        precision=limit.bits,
+        certified=limit.certified,
+        **record_fields(ranks),
+    )
 
 
 @dataclass(frozen=True)
@@ -76,29 +103,70 @@ def _kind(edge: Edge, ranks: Ranks, left: _Part, right: _Part) -> Literal["trans
     return "singular" if left.ranks and right.ranks and not ends_one else None
 
 
+class Findings(NamedTuple):
+    """The intervals that tile a domain, the points in it, and the path."""
+
+    intervals: list[Interval]
+    points: list[Point]
+    path: Path | ConicPath
+
+
+@dataclass(kw_only=True)
+class Listing:
+    """Intervals from left to right. One that does not start at a transition point continues the last."""
+
+    intervals: list[Interval] = field(default_factory=list)
+    splits: bool = True
+    """Whether the next interval starts at a transition point."""
+
+    def add_unresolved(self, lo: float, hi: float, reason: str, status: Status = "numerical") -> None:
+        if self.intervals and self.intervals[-1].kind == "unresolved":
+            self.intervals[-1] = self.intervals[-1].model_copy(update={"hi": hi})
+        else:
+            self.intervals.append(Interval(kind="unresolved", lo=lo, hi=hi, reason=reason, status=status))
+        self.splits = True
+
+    def add(self, interval: Interval) -> None:
+        if interval.kind == "unresolved":
+            self.add_unresolved(
+                interval.lo, interval.hi, interval.reason or "", interval.status or "numerical"
+            )
+            return
+        splits, self.splits = self.splits, False
+        if splits:
+            self.intervals.append(interval)
+            return
+        last = self.intervals[-1]
+        same = ("kind", "rank_X", "rank_S", "attained_X", "attained_S")
+        if any(getattr(last, name) != getattr(interval, name) for name in same):
+            self.add_unresolved(
+                interval.lo, interval.lo, "the ranks change here, but no singular point was found"
+            )
+            self.add(interval)
+            return
+        flags = {name: getattr(last, name) and getattr(interval, name) for name in ("unique_X", "unique_S")}
+        self.intervals[-1] = last.model_copy(update={"hi": interval.hi, **flags})
+
+
 @dataclass
-class Assembly:
+class Assembly(Listing):
     """Walks through the tilings from left to right."""
 
     job: Job
+    presolved: Presolved
     stop: Stop
-    intervals: list[Interval] = field(default_factory=list)
     _points: list[tuple[Point, bool, bool]] = field(default_factory=list)
     _frames: list[Frame] = field(default_factory=list)
     _segments: list[Segment] = field(default_factory=list)
     _spots: list[Spot] = field(default_factory=list)
     _ranks: list[Ranks] = field(default_factory=list)
-    _splits: bool = True
-    """Whether the next interval starts at a transition point."""
 
-    def add(self, tiling: Tiling) -> None:
+    def add_chart(self, tiling: Tiling) -> None:
         """Append one chart."""
         chart, system = tiling.chart, tiling.system
         sizes = float(chart.origin), float(chart.unit), float(chart.size)
         self._frames.append(
-            Frame(
-                *sizes, chart.tail, self.job.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar
-            )
+            Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar)
         )
         decided = [self._part(tiling, *part) for part in tiling.parts]
         self._add_spot(self._spot(tiling, tiling.lo, -1))
@@ -119,7 +187,7 @@ class Assembly:
                     f"matrices, and the {matrix} returned is large and only nearly semidefinite."
                 )
         path = Path(
-            self.job.presolved.lift,
+            self.presolved.lift,
             cones,
             self._frames,
             self._segments,
@@ -149,26 +217,17 @@ class Assembly:
         segments: list[Segment],
         spots: list[Spot],
     ) -> Ranks:
-        lift, cones = self.job.presolved.lift, [panel.cones for panel in tiling.system.panels]
+        lift, cones = self.presolved.lift, [panel.cones for panel in tiling.system.panels]
         path = Path(lift, cones, self._frames, segments, spots, [], [], [])
         return given_ranks(lift, evidence, places, path.reduced)
 
     def _part(self, tiling: Tiling, lo: Edge, hi: Edge, stretch: Stretch | None) -> _Part:
-        ends = _place(tiling, lo, -1), _place(tiling, hi, 1)
+        ends = place_of(tiling, lo, -1), place_of(tiling, hi, 1)
         if stretch is None:
-            gaps = [
-                gap
-                for gap in tiling.unresolved
-                if gap.lo.position < hi.position and lo.position < gap.hi.position
-            ]
-            if not gaps and self.stop.status:
-                return _Part(None, ends, [Segment(ends[0])], None, self.stop.reason, self.stop.status)
-            return _Part(
-                None, ends, [Segment(ends[0])], None, gaps[0].reason if gaps else lo.reason or hi.reason
-            )
+            return _Part(None, ends, [Segment(ends[0])], None, *gap_reason(tiling, lo, hi, self.stop))
         start, length = float(lo.position), float(hi.position - lo.position)
         places = [self._frames[-1].epsilon(start + length * fraction) for fraction in _EXAMINED]
-        evidence = Evidence(*stretch.structure.ranks(tiling.system), max(ACCURATE, tiling.system.noise))
+        evidence = Evidence(*stretch.ranks, max(ACCURATE, tiling.system.noise))
         segments = self._pieces(stretch, ends)
         ranks = self._given_ranks(tiling, evidence, places, segments, [])
         if ranks.doubt:
@@ -188,10 +247,10 @@ class Assembly:
         return segments
 
     def _add_part(self, tiling: Tiling, part: _Part) -> None:
-        stretch, ranks, lift = part.stretch, part.ranks, self.job.presolved.lift
+        stretch, ranks, lift = part.stretch, part.ranks, self.presolved.lift
         if stretch is None or ranks is None:
             self._segments += part.segments
-            self._add_unresolved(*part.ends, part.reason, part.status)
+            self.add_unresolved(*part.ends, part.reason, part.status)
             return
         self._segments += [replace(segment, ranks=len(self._ranks)) for segment in part.segments]
         self._ranks.append(ranks)
@@ -200,7 +259,7 @@ class Assembly:
         unique_X, unique_S = lift.unique(
             not structure.free_X, not structure.free_S, *structure.ranks(tiling.system)
         )
-        self._add_interval(
+        self.add(
             Interval(
                 kind="invariancy" if stretch.invariant else "nonlinearity",
                 lo=part.ends[0],
@@ -208,36 +267,13 @@ class Assembly:
                 unique_X=unique_X,
                 unique_S=unique_S,
                 strictly_complementary=sum(ranks.X) + sum(ranks.S) == sum(map(abs, lift.blocks)),
-                **_fields(ranks),
+                **record_fields(ranks),
             )
         )
 
-    def _add_unresolved(self, lo: float, hi: float, reason: str, status: Status = "numerical") -> None:
-        if self.intervals and self.intervals[-1].kind == "unresolved":
-            self.intervals[-1] = self.intervals[-1].model_copy(update={"hi": hi})
-        else:
-            self.intervals.append(Interval(kind="unresolved", lo=lo, hi=hi, reason=reason, status=status))
-        self._splits = True
-
-    def _add_interval(self, interval: Interval) -> None:
-        splits, self._splits = self._splits, False
-        if splits:
-            self.intervals.append(interval)
-            return
-        last = self.intervals[-1]
-        same = ("kind", "rank_X", "rank_S", "attained_X", "attained_S")
-        if any(getattr(last, name) != getattr(interval, name) for name in same):
-            self._add_unresolved(
-                interval.lo, interval.lo, "the ranks change here, but no singular point was found"
-            )
-            self._add_interval(interval)
-            return
-        flags = {name: getattr(last, name) and getattr(interval, name) for name in ("unique_X", "unique_S")}
-        self.intervals[-1] = last.model_copy(update={"hi": interval.hi, **flags})
-
     def _spot(self, tiling: Tiling, edge: Edge, side: int) -> tuple[Spot, Ranks] | None:
         """The solution and the ranks at the edge, as the next ones to be stored."""
-        face, place = edge.face, _place(tiling, edge, side)
+        face, place = edge.face, place_of(tiling, edge, side)
         if face is None or math.isinf(place):
             return None
         spot = Spot(place, len(self._frames) - 1, float(edge.position), len(self._ranks), face.X, face.y)
@@ -254,31 +290,16 @@ class Assembly:
             self._ranks.append(found[1])
 
     def _add_point(self, tiling: Tiling, edge: Edge, left: _Part, right: _Part) -> None:
-        chart, place = tiling.chart, _place(tiling, edge, 0)
+        place = place_of(tiling, edge, 0)
         found = self._spot(tiling, edge, 0) if edge.verdict else None
         kind = _kind(edge, found[1], left, right) if found and not found[1].doubt else None
         if not (found and kind):
             if left.ranks and right.ranks:
                 reason = found[1].doubt if found else self.stop.reason or edge.reason
                 status = found[1].status if found else self.stop.status or "numerical"
-                self._add_unresolved(place, place, reason or _NO_CHANGE, status)
+                self.add_unresolved(place, place, reason or _NO_CHANGE, status)
             return
-        self._splits = self._splits or kind == "transition"
+        self.splits = self.splits or kind == "transition"
         self._add_spot(found)
-        limit = min(edge.limits.values(), key=lambda limit: limit.error)
-        bound = edge.error * chart.stretch(edge.position)
-        point = Point(
-            kind=kind,
-            epsilon=place,
-            digits=decimal_digits(chart.epsilon(edge.position), bound, self.job.digits),
-            value=math.nan,
-            slope_left=None,
-            slope_right=None,
-            local_dimension=edge.dimension,
-            error=max(float(bound), math.ulp(0.0)),
-            residual=limit.residual,
-            precision=limit.bits,
-            certified=limit.certified,
-            **_fields(found[1]),
-        )
+        point = describe(tiling, edge, kind, found[1], self.job.digits)
         self._points.append((point, left.ranks is not None, right.ranks is not None))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..errors import NumericalError
 from ..numerics.arithmetic import Array
@@ -28,6 +29,18 @@ class Ranks:
     def totals(self) -> tuple[int, int, Attained]:
         """What is the same on both sides of a point, and at it, unless it is a transition point."""
         return sum(self.X), sum(self.S), self.attained
+
+
+def record_fields(ranks: Ranks) -> dict[str, Any]:
+    """What an interval and a point say of their ranks."""
+    return {
+        "rank_X": sum(ranks.X),
+        "rank_S": sum(ranks.S),
+        "block_ranks_X": ranks.X,
+        "block_ranks_S": ranks.S,
+        "attained_X": ranks.attained[0],
+        "attained_S": ranks.attained[1],
+    }
 
 
 def given_ranks(

@@ -42,8 +42,7 @@ class Partition(Result):
         f is the objective at ε = 0, and g that at ε = 1. A transition point appears twice, with the limit
         from each side; the segment between the two is part of the front.
         """
-        data, recovery = self.problem.data, self.problem.recovery
-        if data.C_bar if recovery and recovery.dual else data.moves_b:
+        if self.problem._moves_constraints:
             raise InputError("A Pareto front needs a parameter in the objective, not in the constraints.")
         lo, hi = max(self.domain[0], 0.0), min(self.domain[1], 1.0)
         if lo >= hi:

@@ -5,8 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..numerics.effort import Interrupted, deadline, until
+from ..problem.modelling.formulation import Formulation
+from ..result.conic_path import ConicPath
 from ..result.partition import Result
 from ..result.records import Interval, Point
+from .conic import RowReader
 from .fresh import fresh_findings
 from .intervals import is_narrow, kind_findings, rank_findings, survey, witness_finding
 from .readings import Reader, Reading, claimed_ranks
@@ -31,31 +34,31 @@ def audit(
     with the check "time limit". `progress` is called with the fraction of the parts that is done, and with 1
     at the end.
     """
-    end, blocks, (lo, hi) = deadline(time_limit), result.problem.data.blocks, result.domain
+    end, blocks, (lo, hi) = deadline(time_limit), result.problem._blocks, result.domain
     findings = list(tiling_findings(result.intervals, result.points, blocks))
     listed: list[Interval | Point] = [*result.intervals, *result.points]
     parts = [p for p in listed if possible_ranks(p, blocks) and lo <= span(p)[0] <= span(p)[1] <= hi]
     parts.sort(key=span)
-    everything: list[Reading] = []
+    everything: list[list[Reading]] = [[], []]
     found: list[Finding] = []
-    reader, done, solves = None, 0, 0
+    source, path = result.problem.source, result._path
+    rows = (
+        RowReader(result, path, source.conic)
+        if isinstance(source, Formulation) and isinstance(path, ConicPath)
+        else None
+    )
+    reader, done = None, 0
     # A corrupt path may overflow; each comparison is written so that a NaN fails it.
     with np.errstate(all="ignore"), until(end):
         try:
             for part in parts:
-                reader = reader or Reader(result)
-                readings = (
-                    _interval(reader, part, found)
-                    if isinstance(part, Interval)
-                    else _point(reader, part, found)
-                )
-                best, ranks = max(readings, key=lambda r: r.margin, default=None), claimed_ranks(part)
-                # The first part is solved in any case, as a check that owes nothing to the stored path.
-                if best and (found or not solves or not is_maximal(reader, best, ranks)):
-                    found += fresh_findings(reader, best, ranks)
-                    solves += 1
+                if rows and rows.holds(part):
+                    readings = rows.check(part, found)
+                else:
+                    reader = reader or Reader(result)
+                    readings = _check(reader, part, found)
                 findings += _first_of_each(found)
-                everything += readings
+                everything[bool(rows and rows.holds(part))] += readings
                 found, done = [], done + 1
                 if progress and done < len(parts):
                     progress(done / len(parts))
@@ -65,11 +68,27 @@ def audit(
                 f"{time_limit} s; give a larger time_limit"
             )
             findings += [*_first_of_each(found), Finding("time limit", span(parts[done])[0], hi, message)]
-        findings += _first_of_each(list(_concavity(everything, convex=result.problem.data.moves_b)))
+        # Each form has the values of its own minimization.
+        bends = reader and reader.model.moves_b, result.problem._moves_constraints
+        for readings, convex in zip(everything, bends, strict=True):
+            findings += _first_of_each(list(_concavity(readings, convex=bool(convex))))
     if progress:
         progress(1.0)
     failures, unconfirmed = (tuple(f for f in findings if f.decisive == flag) for flag in (True, False))
-    return Audit(failures, unconfirmed, reader.count if reader else 0, solves)
+    readers = [one for one in (reader, rows) if one]
+    return Audit(failures, unconfirmed, sum(one.count for one in readers), sum(one.solves for one in readers))
+
+
+def _check(reader: Reader, part: Interval | Point, findings: list[Finding]) -> list[Reading]:
+    readings = (
+        _interval(reader, part, findings) if isinstance(part, Interval) else _point(reader, part, findings)
+    )
+    best, ranks = max(readings, key=lambda r: r.margin, default=None), claimed_ranks(part)
+    # The first part is solved in any case, as a check that owes nothing to the stored path.
+    if best and (findings or not reader.solves or not is_maximal(reader, best, ranks)):
+        findings += fresh_findings(reader, best, ranks)
+        reader.solves += 1
+    return readings
 
 
 def _interval(reader: Reader, interval: Interval, findings: list[Finding]) -> list[Reading]:

@@ -37,10 +37,13 @@ def spread(interval: Interval, line: Line) -> list[float]:
 
 def survey(reader: Reader, interval: Interval, findings: list[Finding]) -> list[Reading]:
     """Readings in order: across the interval, on each stored segment, and at each stored singular point."""
-    path, lo, hi = reader.result._path, interval.lo, interval.hi
-    borders = [lo, *(segment.lo for segment in path.segments if lo < segment.lo < hi), hi]
+    paths, lo, hi = reader.result._standard_paths, interval.lo, interval.hi
+    borders = [lo, *sorted(start for start in reader.result._borders if lo < start < hi), hi]
     positions = {a + (b - a) * fraction for a, b in pairwise(borders) for fraction in _SEGMENT_FRACTIONS}
-    positions |= {*spread(interval, reader.model.moving), *(spot.epsilon for spot in path.spots)}
+    positions |= {
+        *spread(interval, reader.model.moving),
+        *(spot.epsilon for path in paths for spot in path.spots),
+    }
     return reader.read(sorted(p for p in positions if lo < p < hi), interval, findings)
 
 

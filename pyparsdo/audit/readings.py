@@ -89,8 +89,8 @@ class Reader:
     """Reads a result through its public methods, and collects what is wrong with each reading."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.count = result, 0
-        origin = max((f.origin for f in result._path.frames), key=abs, default=0.0)
+        self.result, self.count, self.solves = result, 0, 0
+        origin = max((f.origin for path in result._standard_paths for f in path.frames), key=abs, default=0.0)
         self.model = Model(result.problem.data, result.domain, origin)
         self.sense = -1.0 if result.problem.maximize else 1.0
         self.constant, self.rate = map(float, result.problem.offset)

@@ -5,7 +5,7 @@ they all are. That excludes a crossing, a touch and a double crossing alike, wit
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import comb
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from ..numerics.arithmetic import Array, eigenvalues, horner, spectrum, transpose, whitening
 from ..numerics.effort import spend
 from ..sdp.system import Matrices
-from ..settings import SLACK
+from ..settings import ROUNDOFF, SLACK
 
 _SAMPLES = 8
 """Places in a failed interval at which to look for a negative eigenvalue, to bracket a root."""
@@ -126,3 +126,52 @@ def definite_reach(polynomials: Matrices, h: float, floors: list[float]) -> Reac
             if here.safe < best.safe:
                 best = here
     return best
+
+
+def first_crossing(polynomials: Matrices, floor: float, *, opens: bool) -> float | None:
+    """The first t up to 1 at which an eigenvalue is seen to turn negative. `positive_reach` must confirm it.
+
+    If the polynomials `opens`, an eigenvalue is zero at 0.
+    """
+    roots, places = [], np.linspace(0, 1, 2 * _SAMPLES + 1)
+    for M in polynomials:
+        samples = np.tensordot(places[:, None] ** np.arange(len(M)), M, 1)
+        if (
+            k := next((k for k in range(1, len(places)) if not _definite(samples[k].copy(), -floor)), None)
+        ) is None:
+            continue
+        lowest = eigenvalues(samples[k - 1 : k + 1])[..., 0]
+        falls = lowest[1] < -floor
+        if (lowest[0, falls] <= (floor if opens and k == 1 else 0)).any():
+            if k > 1 or not opens:
+                roots.append(places[k - 1])
+            elif root := first_crossing([(M.T * places[1] ** np.arange(len(M))).T], floor, opens=True):
+                roots.append(root * places[1])
+        elif falls.any():
+            roots.append(
+                brentq(partial(_lowest, M[:, falls]), places[k - 1], places[k], xtol=ROUNDOFF, disp=False)
+            )
+    return min(roots, default=None)
+
+
+def positive_reach(polynomials: Matrices, floor: float, *, opens: bool, closes: bool) -> float:
+    """How far from 0 to 1 the polynomials are proved definite, but for an end that `opens` or `closes`.
+
+    There a matrix may have simple roots, and a number a double one too. They are the outer coefficients.
+    """
+    safe, width = 0.0, 1.0
+    while safe < 1 and width >= _FINEST**2:
+        ends = opens and not safe, closes and safe + width == 1
+        if all(_definite_inside(M, safe, safe + width, floor, *ends) for M in polynomials):
+            safe, width = safe + width, min(width, 1 - safe - width)
+        else:
+            width /= 2
+    return safe
+
+
+def _definite_inside(M: Array, a: float, b: float, floor: float, opens: bool, closes: bool) -> bool:
+    coefficients = np.tensordot(_bernstein(len(M) - 1, a, b), M, 1)
+    stop = len(M) - closes * (1 + (M.shape[-1] == 1))
+    return _definite(coefficients[stop:], -SLACK * floor) and _definite(
+        coefficients[int(opens) : stop], floor
+    )

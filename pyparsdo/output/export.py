@@ -70,7 +70,7 @@ def csv_text(result: Result, at: ArrayLike | None, fill: bool) -> str:
     at = grid(result, CSV_SAMPLES) if at is None else at
     slopes = [np.ravel(result.slope(at, "left")), np.ravel(result.slope(at))]
     header = ["epsilon", "value", "slope_left", "slope_right", "rank_X", "rank_S"]
-    if recovery := result.problem.recovery:
+    if recovery := result.problem._terms:
         header += [f"rank({cone.name})" for cone in recovery.cones]
         header += [name for variable in recovery.variables for name in _entry_names(variable)]
     text = io.StringIO()
@@ -100,7 +100,7 @@ def _solution_cells(result: Result, epsilon: float, fill: bool) -> list[float]:
     except InputError:
         return []
     if solution.filled:
-        recovery = result.problem.recovery
+        recovery = result.problem._terms
         cells = [math.nan] * (2 + len(recovery.cones if recovery else ()))
     else:
         cells = [solution.rank_X, solution.rank_S, *solution.constraint_ranks.values()]

@@ -1,6 +1,7 @@
 """The value and the eigenvalues of X and S against ε, with the intervals shaded and the points marked."""
 
 import io
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ from matplotlib.patches import Patch
 from ..errors import InputError
 from ..problem.files import FilePath, check_writable, write_file
 from ..result.partition import Result
-from ..result.records import Interval
+from ..result.records import Interval, Point
 from ..result.solution import Floats
-from .sampling import finite_window
+from .sampling import finite_window, grid
 from .sketch import sketch
 from .table import SHADES, parameter_name
 
@@ -33,6 +34,10 @@ BLOW_UP = 20
 
 CROWD = 12
 """More curves than this are drawn thin."""
+
+THRONG, MAX_CURVES = 60, 250
+"""With more intervals or more eigenvalues than this, only the range of the eigenvalues is drawn. More points
+than the first are ticks."""
 
 SPREAD = 30
 """If the least eigenvalue stays this far below the largest, the axis is logarithmic above it."""
@@ -81,34 +86,26 @@ def _draw(figure: Figure, result: Result, lo: float, hi: float, fill: bool) -> F
     panels = list(figure.subplots(3, 1, sharex=True, height_ratios=[4, 3, 3]))
     panels[0].set_xlim(lo, hi)
     legend: dict[str, Artist] = {}
-    for interval in result.intervals:
-        start, stop = max(lo, interval.lo), min(hi, interval.hi)
-        if start >= stop:
-            continue
-        shade: dict[str, Any] = {"facecolor": SHADES[interval.kind], "alpha": 0.17, "linewidth": 0}
-        legend[interval.kind] = Patch(**shade)
+    shown = [interval for interval in result.intervals if max(lo, interval.lo) < min(hi, interval.hi)]
+    for kind, group in groupby(shown, key=lambda interval: interval.kind):
+        run = list(group)
+        shade: dict[str, Any] = {"facecolor": SHADES[kind], "alpha": 0.17, "linewidth": 0}
+        legend[kind] = Patch(**shade)
         for panel in panels:
-            panel.axvspan(start, stop, **shade)
-        if interval.kind != "unresolved":
-            count = max(MIN_SAMPLES, round(SAMPLES * ((stop - start) / (hi - lo))))
-            at = start + (stop - start) * np.linspace(INSET, 1 - INSET, count)
-            panels[0].plot(at, result.value(at), color=_INK, linewidth=1.6)
-            for panel, spectrum in zip(panels[1:], _spectra(result, interval, at), strict=True):
-                if spectrum.size:
-                    panel.plot(at, spectrum, color=_INK, linewidth=0.4 if spectrum.shape[1] > CROWD else 1.1)
+            panel.axvspan(max(lo, run[0].lo), min(hi, run[-1].hi), **shade)
+    resolved = [interval for interval in shown if interval.kind != "unresolved"]
+    if len(resolved) > THRONG or any(max(i.rank_X or 0, i.rank_S or 0) > MAX_CURVES for i in resolved):
+        legend |= _draw_bands(panels, result, lo, hi)
+    else:
+        for interval in resolved:
+            _draw_curves(panels, result, interval, lo, hi)
     if fill and "unresolved" in legend:
         legend |= _draw_sketch(panels[0], result, lo, hi)
     for panel, label in zip(panels, ("optimal value", "eigenvalues of X", "eigenvalues of S"), strict=True):
         _frame(panel, label, from_zero=panel is not panels[0])
-    for point in result.points:
-        if lo <= point.epsilon <= hi:
-            mark: dict[str, Any] = _MARKS[point.kind] | {"color": _INK, "markersize": 5, "linewidth": 0.7}
-            legend[f"{point.kind} point"] = Line2D([], [], **mark)
-            panels[0].plot(point.epsilon, point.value, zorder=3, **mark)
-            for panel in panels:
-                panel.axvline(
-                    point.epsilon, color=_INK, alpha=0.6, linewidth=0.7, linestyle=mark["linestyle"]
-                )
+    for name, mark in _MARKS.items():
+        if points := [point for point in result.points if point.kind == name and lo <= point.epsilon <= hi]:
+            legend[f"{name} point"] = _draw_points(panels, points, mark)
     panels[-1].set_xlabel(parameter_name(result), parse_math=False, usetex=False)
     figure.align_ylabels(panels)
     figure.legend(
@@ -135,25 +132,64 @@ def _draw_sketch(panel: Axes, result: Result, lo: float, hi: float) -> dict[str,
     return {"value by direct solves": Line2D([], [], **line | dots)}
 
 
-def _spectra(result: Result, interval: Interval, at: Floats) -> tuple[Floats, Floats]:
-    """The nonzero eigenvalues of X and of S: a row for each ε, sorted within each block."""
-    assert interval.block_ranks_X is not None and interval.block_ranks_S is not None
-    X = np.full((len(at), sum(interval.block_ranks_X)), np.nan)
-    S = np.full((len(at), sum(interval.block_ranks_S)), np.nan)
-    for row, epsilon in enumerate(at):
-        try:
-            solution = result.solution(epsilon)
-        except InputError:
-            # The solution diverges or overflows here, which leaves a gap in the curves.
-            continue
-        X[row] = _largest(solution.X_blocks, interval.block_ranks_X)
-        S[row] = _largest(solution.S_blocks, interval.block_ranks_S)
-    return X, S
+def _draw_points(panels: list[Axes], points: list[Point], style: dict[str, Any]) -> Artist:
+    """A marker and a line for each, or only a tick if they are many. Returns their legend entry."""
+    mark: dict[str, Any] = style | {"color": _INK, "markersize": 5, "linewidth": 0.7}
+    if len(points) > THRONG:
+        places = [point.epsilon for point in points]
+        for panel in panels:
+            panel.vlines(
+                places, 0, 0.05, transform=panel.get_xaxis_transform(), color=_INK, alpha=0.5, linewidth=0.4
+            )
+        return Line2D([], [], color=_INK, marker="|", linestyle="none")
+    for point in points:
+        panels[0].plot(point.epsilon, point.value, zorder=3, **mark)
+        for panel in panels:
+            panel.axvline(point.epsilon, color=_INK, alpha=0.6, linewidth=0.7, linestyle=mark["linestyle"])
+    return Line2D([], [], **mark)
 
 
-def _largest(blocks: tuple[Floats, ...], ranks: tuple[int, ...]) -> Floats:
-    spectra = (np.sort(block) if block.ndim == 1 else np.linalg.eigvalsh(block) for block in blocks)
-    return np.concatenate([spectrum[::-1][:rank] for spectrum, rank in zip(spectra, ranks, strict=True)])
+def _draw_curves(panels: list[Axes], result: Result, interval: Interval, lo: float, hi: float) -> None:
+    """The value and each nonzero eigenvalue on one interval."""
+    start, stop = max(lo, interval.lo), min(hi, interval.hi)
+    count = max(MIN_SAMPLES, round(SAMPLES * ((stop - start) / (hi - lo))))
+    at = start + (stop - start) * np.linspace(INSET, 1 - INSET, count)
+    panels[0].plot(at, result.value(at), color=_INK, linewidth=1.6)
+    spectra = [_spectra(result, epsilon) for epsilon in at]
+    for side, rank in enumerate((interval.rank_X, interval.rank_S)):
+        if rank:
+            curves = [both[side] if len(both[side]) == rank else np.full(rank, np.nan) for both in spectra]
+            panels[1 + side].plot(at, curves, color=_INK, linewidth=0.4 if rank > CROWD else 1.1)
+
+
+def _draw_bands(panels: list[Axes], result: Result, lo: float, hi: float) -> dict[str, Artist]:
+    """The value, and the range of the nonzero eigenvalues with their median. Returns the legend entry."""
+    at = grid(result, SAMPLES, (lo, hi))
+    panels[0].plot(at, result.value(at), color=_INK, linewidth=1.6)
+    at = lo + (hi - lo) * np.linspace(INSET, 1 - INSET, SAMPLES)
+    band: dict[str, Any] = {"facecolor": _INK, "alpha": 0.15, "linewidth": 0}
+    for panel, *spectra in zip(panels[1:], *(_spectra(result, epsilon) for epsilon in at), strict=True):
+        levels = np.array(
+            [np.quantile(values, [0, 0.5, 1]) if len(values) else np.full(3, np.nan) for values in spectra]
+        )
+        panel.fill_between(at, levels[:, 0], levels[:, 2], **band)
+        for level, width in zip(levels.T, (0.3, 1.1, 0.3), strict=True):
+            panel.plot(at, level, color=_INK, linewidth=width)
+    return {"eigenvalues: range and median": Patch(**band)}
+
+
+def _spectra(result: Result, epsilon: float) -> list[Floats]:
+    """The nonzero eigenvalues of X and of S, sorted within each block."""
+    try:
+        solution = result.solution(epsilon)
+    except InputError:
+        # The solution is unresolved, diverges or overflows here, which leaves a gap in the curves.
+        return [np.zeros(0)] * 2
+    orders = np.abs(result.problem._blocks)
+    block = np.repeat(np.arange(len(orders)), orders)
+    place = np.arange(len(block)) - (np.cumsum(orders) - orders)[block]
+    sides = zip(solution._held.spectra(), (solution.block_ranks_X, solution.block_ranks_S), strict=True)
+    return [values[np.lexsort((-values, block))][place < np.array(ranks)[block]] for values, ranks in sides]
 
 
 def _frame(panel: Axes, label: str, *, from_zero: bool) -> None:

@@ -34,7 +34,7 @@ def grid(result: Result, samples: int, window: tuple[float, float] | None = None
     lo, hi = finite_window(result, window)
     even = np.linspace(lo / 2, hi / 2, samples) * 2  # hi - lo may overflow
     marks = [point.epsilon for point in result.points]
-    for interval in result.intervals:
-        if not np.any((interval.lo < even) & (even < interval.hi)):
-            marks.append(interval.lo / 2 + interval.hi / 2)
+    ends = np.array([(interval.lo, interval.hi) for interval in result.intervals])
+    missed = np.searchsorted(even, ends[:, 0], "right") >= np.searchsorted(even, ends[:, 1], "left")
+    marks += (ends[missed, 0] / 2 + ends[missed, 1] / 2).tolist()
     return np.union1d(even, [mark for mark in marks if lo < mark < hi])

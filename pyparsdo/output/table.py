@@ -2,6 +2,7 @@
 
 import math
 from html import escape
+from itertools import groupby
 
 from ..result.partition import Result
 from ..result.records import Interval, Point
@@ -12,6 +13,9 @@ MAX_BLOCKS_SHOWN = 8
 
 MAX_PLACES_SHOWN = 6
 """A remark lists at most this many intervals and points."""
+
+MAX_ROWS_SHOWN, END_ROWS = 120, 20
+"""A table with more rows shows so many at each end, and those that are unresolved."""
 
 ADVICE = {
     "time_limit": "Try a longer time_limit (--time-limit), or this interval alone as the domain.",
@@ -57,7 +61,7 @@ def printable(name: str) -> str:
 
 def parameter_name(result: Result) -> str:
     """What the user calls ε."""
-    return printable(result.problem.recovery.parameter) if result.problem.recovery else "ε"
+    return printable(result.problem._terms.parameter) if result.problem._terms else "ε"
 
 
 def _summary(result: Result) -> str:
@@ -78,8 +82,13 @@ def _remarks(result: Result) -> list[str]:
     ]
     if remarks:
         remarks.append("Where unresolved, fill=True or --fill gives values and solutions, without ranks.")
+    if (count := len(result.intervals) + len(result.points)) > MAX_ROWS_SHOWN:
+        remarks.append(
+            f"The table leaves out the middle of its {count:,} rows. All are in .intervals and .points, "
+            "and in to_json() or --json."
+        )
     remarks += filter(None, (_unattained(result, side) for side in "XS"))
-    if result.problem.recovery and result.problem.recovery.dual:
+    if result.problem._terms and result.problem._terms.dual:
         remarks.append("The model's constraints are the blocks of S; X holds their multipliers.")
     return remarks
 
@@ -92,12 +101,12 @@ def _unattained(result: Result, side: str) -> str:
         return ""
     places = [
         f"at {part.digits}" if isinstance(part, Point) else f"on ({part.lo:.12g}, {part.hi:.12g})"
-        for part in sorted(lacking, key=lambda p: (p.epsilon, 0) if isinstance(p, Point) else (p.lo, 1))
+        for part in _in_order(lacking)
     ]
     if len(places) > MAX_PLACES_SHOWN:
         places[MAX_PLACES_SHOWN:] = [f"and in {len(places) - MAX_PLACES_SHOWN} more rows"]
     where = "anywhere in the domain" if len(lacking) == len(parts) else ", ".join(places)
-    recovery = result.problem.recovery
+    recovery = result.problem._terms
     if recovery is None:
         who = "X" if side == "X" else "the dual (y, S)"
         what = f"The optimum is not attained by {who} {where}: it is only approached as {side} grows."
@@ -115,14 +124,14 @@ def _advice(result: Result, interval: Interval) -> str:
     """What may resolve an interval. One from a file of version 1 has no status, and counts as numerical."""
     if interval.status in ADVICE:
         return ADVICE[interval.status]
-    if result.problem.data.noise:
+    if result.problem._noise:
         return "Try exact data (integers or fractions), or a narrower domain around this interval."
     return "Try a narrower domain around this interval."
 
 
 def _rows(result: Result) -> list[list[str]]:
     """The header, then each interval followed by the points inside it and at its upper end."""
-    recovery = result.problem.recovery
+    recovery = result.problem._terms
     cones = [cone.name for cone in recovery.cones][:MAX_BLOCKS_SHOWN] if recovery else []
     header = [parameter_name(result), "kind", "rank X", "rank S", *(f"rank({printable(c)})" for c in cones)]
     numbers = [[point.value, point.slope_left, point.slope_right] for point in result.points]
@@ -137,11 +146,27 @@ def _rows(result: Result) -> list[list[str]]:
         ranks = [_ranks(part.rank_X, part.block_ranks_X), _ranks(part.rank_S, part.block_ranks_S)]
         return [place, part.kind, *ranks, *(str(named.get(name, "")) for name in cones)]
 
-    rows = [((i.lo, 1), cells(f"({i.lo:.12g}, {i.hi:.12g})", i)) for i in result.intervals]
-    for point, row in zip(result.points, numbers, strict=True):
-        rows.append(((point.epsilon, 0), cells(point.digits, point) + list(map(_number, row, scales))))
-    rows.sort(key=lambda row: row[0])
-    return [header, *(row + [""] * (len(header) - len(row)) for _, row in rows)]
+    def row(part: Interval | Point) -> list[str]:
+        if isinstance(part, Interval):
+            return cells(f"({part.lo:.12g}, {part.hi:.12g})", part)
+        return cells(part.digits, part) + list(
+            map(_number, [part.value, part.slope_left, part.slope_right], scales)
+        )
+
+    parts = _in_order([*result.intervals, *result.points])
+    shown = [
+        len(parts) <= MAX_ROWS_SHOWN or not END_ROWS <= k < len(parts) - END_ROWS or part.kind == "unresolved"
+        for k, part in enumerate(parts)
+    ]
+    rows = [header]
+    for keep, group in groupby(zip(parts, shown, strict=True), key=lambda pair: pair[1]):
+        run = [part for part, _ in group]
+        rows += map(row, run) if keep else [[f"... {len(run):,} rows ..."]]
+    return [row + [""] * (len(header) - len(row)) for row in rows]
+
+
+def _in_order(parts: list[Interval | Point]) -> list[Interval | Point]:
+    return sorted(parts, key=lambda part: (part.epsilon, 0) if isinstance(part, Point) else (part.lo, 1))
 
 
 def _ranks(total: int | None, blocks: tuple[int, ...] | None) -> str:

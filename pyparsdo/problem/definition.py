@@ -4,6 +4,7 @@ import math
 import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,9 +14,11 @@ from pydantic import BaseModel, ConfigDict, InstanceOf
 
 from ..errors import InputError
 from ..numerics.rational import ZERO
+from ..sdp.conic.data import Conic, in_cones
 from ..sdp.data import Data
 from ..sdp.memory import check_model
 from .files import FilePath, write_file
+from .modelling.formulation import Formulation, Standard
 from .modelling.recovery import Recovery
 from .readers.fields import Fields, is_json, parse_json, validate
 from .readers.matrices import is_list
@@ -66,16 +69,14 @@ class Problem(BaseModel):
     ε moves either the objective or b. With `maximize` the objective is maximized, and `offset` = (p, q)
     adds p + ε q to it. Input that is not valid raises `InputError`.
 
-    `data` holds the problem as a minimization without the offset, in exact rationals.
+    `data` holds the problem as a minimization without the offset, in exact rationals. A CVXPY model that
+    is better held in its own cones builds it on first use.
     """
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
-    data: InstanceOf[Data]
+    source: InstanceOf[Standard] | InstanceOf[Formulation]
     domain: Domain
-    maximize: bool
-    offset: tuple[fmpq, fmpq]
-    recovery: InstanceOf[Recovery] | None
 
     def __init__(
         self,
@@ -92,38 +93,77 @@ class Problem(BaseModel):
     ) -> None:
         given = {"A": A, "b": b, "C": C, "C_bar": C_bar, "b_bar": b_bar, "blocks": blocks}
         data, offset = validate(given | {"maximize": maximize, "offset": offset}).standard_form()
-        self._fill(data, domain, maximize, offset, None)
+        self._fill(Standard(data, maximize, offset, None), domain)
 
-    def _fill(
-        self, data: Data, domain: Any, maximize: bool, offset: tuple[fmpq, fmpq], recovery: Recovery | None
-    ) -> None:
-        if data.C_bar and data.moves_b:
+    def _fill(self, source: Standard | Formulation, domain: Any) -> None:
+        if isinstance(source, Standard) and source.data.C_bar and source.data.moves_b:
             raise InputError(
                 "ε moves both the objective (C_bar) and the right-hand side (b_bar), and only one of them "
                 "may move. Fix one, and partition along the other."
             )
-        super().__init__(
-            data=data, domain=parse_domain(domain), maximize=maximize, offset=offset, recovery=recovery
-        )
+        super().__init__(source=source, domain=parse_domain(domain))
+
+    @property
+    def _standard(self) -> Standard:
+        return self.source.standard if isinstance(self.source, Formulation) else self.source
+
+    @property
+    def data(self) -> Data:
+        return self._standard.data
+
+    @property
+    def maximize(self) -> bool:
+        return self._standard.maximize
+
+    @property
+    def offset(self) -> tuple[fmpq, fmpq]:
+        return self._standard.offset
+
+    @property
+    def recovery(self) -> Recovery | None:
+        """The way from the standard form back to a CVXPY model."""
+        return self._standard.recovery
+
+    @property
+    def _terms(self) -> Recovery | None:
+        """The names and shapes of a CVXPY model, which need no standard form."""
+        return self.source.recovery
+
+    @property
+    def _noise(self) -> float:
+        return self.source.conic.noise if isinstance(self.source, Formulation) else self.source.data.noise
+
+    @property
+    def _blocks(self) -> tuple[int, ...]:
+        return self.source.conic.layout.blocks if isinstance(self.source, Formulation) else self.data.blocks
+
+    @property
+    def _moves_constraints(self) -> bool:
+        """Whether ε is in the constraints of the problem as the user wrote it."""
+        if isinstance(self.source, Formulation):
+            return bool(self.source.conic.b[1].any())
+        return bool(self.data.C_bar) if self.recovery and self.recovery.dual else self.data.moves_b
+
+    def _in_cones(self) -> tuple[Conic, bool] | None:
+        """The problem in its own cones if they suit it, and whether the user's value is minus theirs."""
+        if isinstance(self.source, Formulation):
+            return self.source.conic, self.source.maximize
+        conic = None if self.recovery else in_cones(self.data)
+        if conic is None or not conic.suits_cones:
+            return None
+        offset = np.array(self.offset, dtype=float)
+        return replace(conic, offset=offset if self.maximize else -offset), not self.maximize
 
     @classmethod
-    def _from_data(
-        cls,
-        data: Data,
-        domain: Any = None,
-        maximize: bool = False,
-        offset: tuple[fmpq, fmpq] = (ZERO, ZERO),
-        recovery: Recovery | None = None,
-    ) -> Self:
-        """The problem whose value is ±(the value of `data`) + offset, with the minus if `maximize`."""
+    def _from_source(cls, source: Standard | Formulation, domain: Any = None) -> Self:
         problem = cls.__new__(cls)
-        problem._fill(data, domain, maximize, offset, recovery)
+        problem._fill(source, domain)
         return problem
 
     @classmethod
     def _from_fields(cls, fields: Fields, recovery: Recovery | None = None) -> Self:
         data, offset = fields.standard_form()
-        return cls._from_data(data, fields.domain, fields.maximize, offset, recovery)
+        return cls._from_source(Standard(data, fields.maximize, offset, recovery), fields.domain)
 
     @classmethod
     def load(cls, path: FilePath, direction: FilePath | None = None) -> Self:
@@ -144,7 +184,8 @@ class Problem(BaseModel):
                     "of ε: --direction FILE, or direction= in Python."
                 )
         with _naming(direction):
-            return cls._from_data(standard_form(base, parse_sdpa(read_text(direction))), maximize=True)
+            data = standard_form(base, parse_sdpa(read_text(direction)))
+            return cls._from_source(Standard(data, True, (ZERO, ZERO), None))
 
     def save(self, path: FilePath) -> None:
         """Write a JSON problem file, atomically. The variables of a CVXPY model are not part of it."""
@@ -164,12 +205,18 @@ class Problem(BaseModel):
 
     @classmethod
     def _from_model(cls, model: "Model", domain: Any = None) -> Self:
-        from .modelling.canonical import conic_form
-        from .modelling.casting import cast
+        from .modelling.canonical import formulate
 
         check_model(*(sum(part.copy.size for part in parts) for parts in (model.cones, model.variables)))
-        data, maximize, offset, recovery = cast(model, conic_form(model))
-        return cls._from_data(data, model.domain if domain is None else domain, maximize, offset, recovery)
+        source: Standard | Formulation
+        source = formulation = formulate(model)
+        conic = formulation.conic
+        if formulation.hermitian or not conic.suits_cones or conic.redundant is None:
+            source = formulation.standard
+        elif any(map(len, conic.redundant)):
+            # Only with a needless unknown or equality can elimination show that the model has no value.
+            _ = formulation.standard
+        return cls._from_source(source, model.domain if domain is None else domain)
 
     @classmethod
     def trade_off(cls, f: Any, g: Any, constraints: Any = ()) -> Self:
@@ -183,6 +230,14 @@ class Problem(BaseModel):
         return cls._from_model(weighted_model(f, g, constraints))
 
     def __repr__(self) -> str:
+        if isinstance(self.source, Formulation):
+            conic = self.source.conic
+            return (
+                f"<Problem: {'maximize' if self.source.maximize else 'minimize'} over {conic.A.shape[1]} "
+                f"unknowns with blocks {reprlib.repr(list(self._blocks))}; ε moves the "
+                f"{'constraints' if self._moves_constraints else 'objective'}; "
+                f"{'rounded' if conic.noise else 'exact'} data>"
+            )
         data = self.data
         return (
             f"<Problem: {'maximize' if self.maximize else 'minimize'} over blocks "

@@ -40,7 +40,7 @@ def problem_document(problem: "Problem") -> dict[str, Any]:
     else:
         document["C_bar"] = objective(data.C_bar)
     if problem.domain != (None, None):
-        document["domain"] = [None if end is None else _spell(end, False) for end in problem.domain]
+        document["domain"] = spelled_domain(problem)
     if problem.maximize:
         document["maximize"] = True
     if any(problem.offset):
@@ -48,6 +48,10 @@ def problem_document(problem: "Problem") -> dict[str, Any]:
     if rounded:
         document["rounded"] = True
     return document
+
+
+def spelled_domain(problem: "Problem") -> list[int | float | str | None]:
+    return [None if end is None else _spell(end, False) for end in problem.domain]
 
 
 def problem_text(problem: "Problem") -> str:

@@ -1,17 +1,20 @@
 """The partition of a problem's domain, in the sense of the model that the user gave."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Literal, Self, overload
+from typing import Any, Literal, NamedTuple, Self, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, InstanceOf, PrivateAttr
 
 from ..errors import InputError
 from ..problem.definition import Problem
 from ..settings.result import END_SLACK
+from .conic_path import ConicPath
 from .filling import Filler
+from .matrices import FromRows, Matrices
 from .path import Path
 from .records import Interval, Point
 from .solution import Floats, Solution
@@ -29,7 +32,7 @@ class Result(BaseModel):
     intervals: list[Interval]
     points: list[Point]
     notes: list[str]
-    _path: Path = PrivateAttr()
+    _path: Path | ConicPath = PrivateAttr()
 
     @classmethod
     def assemble(
@@ -40,18 +43,9 @@ class Result(BaseModel):
         intervals: list[Interval],
         points: list[Point],
         notes: list[str],
-        path: Path,
+        path: Path | ConicPath,
     ) -> Self:
-        """The result for `points` and a `path` whose values are those of the minimization `problem.data`."""
-
-        def converted(point: Point) -> Point:
-            slopes = {"slope_left": point.slope_left, "slope_right": point.slope_right}
-            update = {side: _user_slope(problem, s) for side, s in slopes.items() if s is not None}
-            return point.model_copy(
-                update=update | {"value": _user_value(problem, point.epsilon, point.value)}
-            )
-
-        points = [converted(point) for point in points]
+        """The result with this path."""
         result = cls(problem=problem, engine=engine, intervals=intervals, points=points, notes=notes)
         result._path = path
         return result
@@ -89,10 +83,12 @@ class Result(BaseModel):
         """
         at = self._inside(epsilon)
         flat = at.ravel()
-        values = self._path.value(flat)
+        values = np.empty(len(flat))
+        for path, own in self._sections(flat):
+            values[own] = _Sense.of(self.problem, path).value(flat[own], path.value(flat[own]))
         for k in np.flatnonzero(np.isnan(values)) if fill else ():
-            values[k] = self._filler.value(float(flat[k]))
-        return _shaped(_user_value(self.problem, flat, values), at)
+            values[k] = _Sense.of(self.problem).value(flat[k], self._filler.value(float(flat[k])))
+        return _shaped(values, at)
 
     @overload
     def slope(self, epsilon: float, side: Side = "right") -> float: ...
@@ -106,12 +102,15 @@ class Result(BaseModel):
         flat = at.ravel()
         # Elsewhere the two sides agree, so the slope is that of the piece which gives the solution.
         # Where the path turns within a few doubles, the piece to its left would give that of another ε.
-        kinks = [interval.hi for interval in self.intervals] + [point.epsilon for point in self.points]
         from_left = (
-            np.isin(flat, kinks) & (flat > self.domain[0]) if side == "left" else flat == self.domain[1]
+            np.isin(flat, self._kinks) & (flat > self.domain[0]) if side == "left" else flat == self.domain[1]
         )
-        slopes = self._path.slope(flat, np.where(from_left, -1, 1))
-        return _shaped(_user_slope(self.problem, slopes), at)
+        slopes = np.empty(len(flat))
+        for path, own in self._sections(flat):
+            slopes[own] = _Sense.of(self.problem, path).slope(
+                path.slope(flat[own], np.where(from_left[own], -1, 1))
+            )
+        return _shaped(slopes, at)
 
     def solution(self, epsilon: float, *, fill: bool = False) -> Solution:
         """A maximally complementary solution. Raises `InputError` where unresolved or where it diverges.
@@ -123,7 +122,7 @@ class Result(BaseModel):
         if inside.ndim:
             raise InputError("solution takes one ε; call it once for each.")
         at = float(inside)
-        if math.isnan(self.value(at)):
+        if math.isnan(value := self.value(at)):
             if not fill:
                 raise InputError(
                     f"ε = {at} is in an unresolved interval; fill=True gives a solution without ranks."
@@ -131,18 +130,56 @@ class Result(BaseModel):
             answer = self._filler.solve(at)
             if answer.status != "optimal":
                 raise InputError(f"There is no solution to give at ε = {at}: {self._filler.faults[at]}.")
-            value = _user_value(self.problem, at, answer.value)
-            return Solution(at, value, answer.X, answer.y, answer.S, None, None, None, self.problem.recovery)
-        X, y, S, ranks_X, ranks_S, attained = self._path.solution(at)
+            held = Matrices(answer.X, answer.y, answer.S, self.problem.recovery)
+            return Solution(at, _Sense.of(self.problem).value(at, answer.value), None, None, None, held)
+        path = self._path_at(at)
+        if isinstance(path, ConicPath):
+            rows, signs = path.solution(at)
+            ranks_X, ranks_S = (tuple(ranks.tolist()) for ranks in path.lift.ranks(signs, at))
+            return Solution(
+                at, value, True, True, (ranks_X, ranks_S), FromRows(self.problem, path.lift.layout, at, rows)
+            )
+        X, y, S, ranks_X, ranks_S, attained = path.solution(at)
         ranks = tuple(map(int, ranks_X)), tuple(map(int, ranks_S))
-        return Solution(at, self.value(at), tuple(X), y, tuple(S), *attained, ranks, self.problem.recovery)
+        return Solution(at, value, *attained, ranks, Matrices(tuple(X), y, tuple(S), self.problem.recovery))
 
     def constraint_ranks(self, part: Interval | Point) -> dict[str, int]:
         """The rank of each semidefinite constraint of a CVXPY model on an interval or at a point."""
-        recovery = self.problem.recovery
+        recovery = self.problem._terms
         if recovery is None or part.block_ranks_X is None or part.block_ranks_S is None:
             return {}
         return recovery.ranks(part.block_ranks_X, part.block_ranks_S)
+
+    @property
+    def _kinks(self) -> list[float]:
+        return [interval.hi for interval in self.intervals] + [point.epsilon for point in self.points]
+
+    @property
+    def _standard_paths(self) -> list[Path]:
+        return (
+            [window.path for window in self._path.windows]
+            if isinstance(self._path, ConicPath)
+            else [self._path]
+        )
+
+    @property
+    def _borders(self) -> list[float]:
+        """Where each stored piece starts."""
+        own = [piece.start for piece, _ in self._path.pieces] if isinstance(self._path, ConicPath) else []
+        return own + [segment.lo for path in self._standard_paths for segment in path.segments]
+
+    def _sections(self, at: Floats) -> Iterator[tuple[Path | ConicPath, NDArray[np.bool_]]]:
+        """Each path that holds some of these ε, and which."""
+        left = np.ones(len(at), bool)
+        for lo, hi, path in self._path.windows if isinstance(self._path, ConicPath) else ():
+            if (own := (lo <= at) & (at <= hi)).any():
+                left &= ~own
+                yield path, own
+        if left.any():
+            yield self._path, left
+
+    def _path_at(self, epsilon: float) -> Path | ConicPath:
+        return next(self._sections(np.array([epsilon])))[0]
 
     @cached_property
     def _filler(self) -> Filler:
@@ -151,7 +188,8 @@ class Result(BaseModel):
     def _sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
         """A value that is good enough to draw and its slope, or NaN."""
         value, slope = self._filler.sketch(epsilon, deadline)
-        return _user_value(self.problem, epsilon, value), _user_slope(self.problem, slope)
+        sense = _Sense.of(self.problem)
+        return sense.value(epsilon, value), sense.slope(slope)
 
     def _inside(self, epsilon: ArrayLike) -> Floats:
         """`epsilon` as doubles within the domain."""
@@ -171,14 +209,40 @@ class Result(BaseModel):
         return np.asarray(np.clip(at, lo, hi))
 
 
-@np.errstate(all="ignore")
-def _user_value(problem: Problem, epsilon: Any, value: Any) -> Any:
-    constant, rate = map(float, problem.offset)
-    return (-value if problem.maximize else value) + (constant + rate * epsilon)
+class _Sense(NamedTuple):
+    """The user's value is `sign` times that of a path, plus `constant` + ε `rate`."""
+
+    sign: int
+    constant: float
+    rate: float
+
+    @classmethod
+    def of(cls, problem: Problem, path: Path | ConicPath | None = None) -> "_Sense":
+        if isinstance(path, ConicPath):
+            sign = -1 if path.maximize else 1
+            return cls(sign, *(sign * path.lift.offset).tolist())
+        if path and not path.lift.blocks:
+            return cls(1, 0.0, 0.0)  # it is empty, and no reason to build a standard form
+        return cls(-1 if problem.maximize else 1, *map(float, problem.offset))
+
+    @np.errstate(all="ignore")
+    def value(self, epsilon: Any, value: Any) -> Any:
+        return self.sign * value + (self.constant + self.rate * epsilon)
+
+    def slope(self, slope: Any) -> Any:
+        return self.sign * slope + self.rate
 
 
-def _user_slope(problem: Problem, slope: Any) -> Any:
-    return (-slope if problem.maximize else slope) + float(problem.offset[1])
+def in_user_sense(problem: Problem, path: Path | ConicPath, points: list[Point]) -> list[Point]:
+    """The points, whose values and slopes are those of the path."""
+    sense = _Sense.of(problem, path)
+
+    def converted(point: Point) -> Point:
+        slopes = {"slope_left": point.slope_left, "slope_right": point.slope_right}
+        update = {side: sense.slope(slope) for side, slope in slopes.items() if slope is not None}
+        return point.model_copy(update=update | {"value": sense.value(point.epsilon, point.value)})
+
+    return list(map(converted, points))
 
 
 def _shaped(values: Floats, like: Floats) -> float | Floats:

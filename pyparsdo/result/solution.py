@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from ..errors import InputError
 from ..problem.modelling.recovery import Recovery, find
+from .matrices import FromRows, Matrices
 
 Floats = NDArray[np.float64]
 
@@ -31,13 +32,26 @@ class Solution:
 
     epsilon: float
     value: float
-    X_blocks: tuple[Floats, ...]
-    y: Floats
-    S_blocks: tuple[Floats, ...]
     attained_X: bool | None
     attained_S: bool | None
     _ranks: tuple[tuple[int, ...], tuple[int, ...]] | None
-    _recovery: Recovery | None
+    _held: Matrices | FromRows
+
+    @property
+    def X_blocks(self) -> tuple[Floats, ...]:
+        return self._held.X
+
+    @property
+    def y(self) -> Floats:
+        return self._held.y
+
+    @property
+    def S_blocks(self) -> tuple[Floats, ...]:
+        return self._held.S
+
+    @property
+    def _recovery(self) -> Recovery | None:
+        return self._held.recovery
 
     def __repr__(self) -> str:
         ranks = "filled=True"
@@ -114,7 +128,7 @@ class Solution:
         """The values of a CVXPY model's variables, by name."""
         if self._recovery is None:
             return {}
-        point = self._recovery.coordinates(self.epsilon, self.X_blocks, self.y)
+        point = np.concatenate([[1.0, self.epsilon], self._held.unknowns()])
         return {variable.name: variable.evaluate(point)[()] for variable in self._recovery.variables}
 
     @property

@@ -12,9 +12,12 @@ from numpy.lib.format import read_array, write_array
 from ..errors import InputError
 from ..problem.definition import Problem
 from ..problem.files import FilePath
+from ..problem.modelling.formulation import Formulation
 from ..problem.modelling.recovery import Recovery
 from ..problem.readers.fields import validate
-from ..problem.writer import problem_document
+from ..problem.writer import problem_document, spelled_domain
+from .conic_path import ConicPath
+from .conic_records import formulation_record, path_record, restored_formulation, restored_path
 from .partition import Result
 from .path import Path
 
@@ -42,15 +45,22 @@ def pack(result: Result) -> bytes:
         members[name] = content.getvalue()
         return {_ARRAY: name}
 
-    recovery = result.problem.recovery
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "problem": problem_document(result.problem),
-        "model": recovery and recovery.to_record(),
-        "partition": result.model_dump(exclude={"problem"}),
-        "path": result._path.to_record(),
-    }
+    problem, path = result.problem, result._path
+    document = {"format": FORMAT, "version": VERSION, "partition": result.model_dump(exclude={"problem"})}
+    if isinstance(problem.source, Formulation):
+        document["formulation"], document["domain"] = (
+            formulation_record(problem.source),
+            spelled_domain(problem),
+        )
+    # A path in the standard form belongs to one elimination, which another version need not repeat.
+    if "formulation" not in document or (path.windows if isinstance(path, ConicPath) else path.lift.blocks):
+        document["problem"], document["model"] = (
+            problem_document(problem),
+            problem.recovery and problem.recovery.to_record(),
+        )
+    document |= (
+        {"conic_path": path_record(path)} if isinstance(path, ConicPath) else {"path": path.to_record()}
+    )
     members[_DOCUMENT] = json.dumps(document, default=encode).encode()
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
@@ -66,10 +76,12 @@ def load(cls: type[Kind], path: FilePath) -> Kind:
     try:
         with zipfile.ZipFile(path) as archive:
             document = _read(archive)
-        recovery = document["model"] and Recovery.from_record(document["model"])
-        problem = Problem._from_fields(validate(document["problem"]), recovery)
-        result = cls(problem=problem, **document["partition"])
-        result._path = Path.from_record(document["path"])
+        result = cls(problem=_problem(document), **document["partition"])
+        result._path = (
+            Path.from_record(document["path"])
+            if "path" in document
+            else restored_path(document["conic_path"])
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
@@ -77,6 +89,19 @@ def load(cls: type[Kind], path: FilePath) -> Kind:
     except (*_DAMAGE, RuntimeError, MemoryError) as error:
         raise InputError(f"{path} is damaged, or was not written by Partition.save or --save.") from error
     return result
+
+
+def _problem(document: dict[str, Any]) -> Problem:
+    standard = None
+    if "problem" in document or "formulation" not in document:
+        recovery = document["model"] and Recovery.from_record(document["model"])
+        standard = Problem._from_fields(validate(document["problem"]), recovery)
+        if "formulation" not in document:
+            return standard
+    formulation = restored_formulation(document["formulation"])
+    if standard:
+        vars(formulation)["standard"] = standard.source
+    return Problem._from_source(formulation, document["domain"])
 
 
 def _read(archive: zipfile.ZipFile) -> Any:

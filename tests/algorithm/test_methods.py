@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pyparsdo import Problem, partition
-from pyparsdo.algorithm import sweep
+from pyparsdo.algorithm.forms import semidefinite
 from pyparsdo.errors import Singular
 from pyparsdo.numerics.journal import recording
 
@@ -42,7 +42,7 @@ def test_simple_crossings_need_one_seed_in_all():
 
 @pytest.mark.parametrize("name", ["invariancy_end", "switch_branch", "find_face", "check_maximal", "seed_at"])
 def test_a_fault_in_the_code_is_not_taken_for_a_numerical_failure(name, monkeypatch):
-    monkeypatch.setattr(sweep, name, lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(semidefinite, name, lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         journal_of("elliptope")
 
@@ -51,7 +51,7 @@ def test_a_fallback_is_counted_and_logged(monkeypatch, caplog):
     def fail(*_):
         raise Singular("planted")
 
-    monkeypatch.setattr(sweep, "invariancy_end", fail)
+    monkeypatch.setattr(semidefinite, "invariancy_end", fail)
     with caplog.at_level("DEBUG", "pyparsdo"):
         journal = journal_of("elliptope")
     assert journal.failures["auxiliary problem"] == {"Singular": journal.calls["auxiliary problem"]}

@@ -10,7 +10,7 @@ import pytest
 
 from pyparsdo import Partition, Problem, partition
 from pyparsdo.algorithm import sweep
-from pyparsdo.api import partitioning
+from pyparsdo.api import runs
 from pyparsdo.engines.embedded import endgame
 from pyparsdo.errors import NumericalError
 from pyparsdo.numerics import effort
@@ -74,7 +74,7 @@ def test_an_endless_endgame_leaves_the_rest_of_the_domain_covered(monkeypatch):
 
 def test_a_limit_that_ends_in_presolve_gives_an_unresolved_result(monkeypatch, tmp_path):
     monkeypatch.setattr("time.monotonic", itertools.count().__next__)
-    monkeypatch.setattr(partitioning, "algorithm_1", None)
+    monkeypatch.setattr(runs, "algorithm_1", None)
     partition(Problem.load(CASES / "elliptope.json"), engine="embedded", time_limit=2).save(tmp_path / "r")
     result = Partition.load(tmp_path / "r")
     assert [(i.kind, i.lo, i.hi, i.reason) for i in result.intervals] == [

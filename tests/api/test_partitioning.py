@@ -11,6 +11,7 @@ import pytest
 import pyparsdo
 from pyparsdo import InputError, Problem
 from pyparsdo.algorithm import sweep
+from pyparsdo.algorithm.forms import semidefinite
 from pyparsdo.engines.embedded import stepping
 from pyparsdo.errors import NumericalError
 
@@ -192,8 +193,8 @@ def test_a_stretch_that_fails_is_unresolved_and_the_rest_is_kept(monkeypatch):
         raise NumericalError("nothing converges here")
 
     with monkeypatch.context() as patch:
-        after(patch, sweep, "switch_branch", 0, lambda: None)
-        after(patch, sweep, "seed_at", 2, fail)
+        after(patch, semidefinite, "switch_branch", 0, lambda: None)
+        after(patch, semidefinite, "seed_at", 2, fail)
         result = partition("spectral-box")
     assert_partly_resolved(result, "nothing converges here")
 

@@ -3,7 +3,7 @@ import pytest
 from flint import fmpq
 
 from pyparsdo.numerics.elimination import Elimination
-from pyparsdo.problem.modelling.affine import ONE
+from pyparsdo.problem.modelling.casting import ONE
 from pyparsdo.problem.readers.numbers import NumberReader
 
 

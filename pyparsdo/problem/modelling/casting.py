@@ -4,62 +4,107 @@ Either way the free unknowns are eliminated and never split, which would destroy
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from flint import fmpq
+from scipy import sparse
 
 from ...errors import InputError
-from ...numerics.arithmetic import Array
+from ...numerics.arithmetic import exact
 from ...numerics.elimination import Elimination
-from ...numerics.rational import ZERO, times
+from ...numerics.rational import ZERO
+from ...numerics.sparse import Sparse
+from ...sdp.conic.data import Kind
 from ...sdp.data import Data, Entries
 from ..readers.matrices import check_size
-from .affine import EPSILON, ONE, Row, is_constant
-from .canonical import Block, Conic
-from .model import Model
-from .recovery import Recovery, Variable
+from .formulation import Formulation, Standard
+from .recovery import Variable
 
 _UNIT, _HALF = fmpq(1), fmpq(1, 2)
+
+ONE, EPSILON = -2, -1
+Row = dict[int, fmpq]
+"""The nonzero coefficients of an affine function: of the unknowns 0, 1, ..., and of ONE and EPSILON."""
 
 Reading = list[tuple[int, int, fmpq]]
 """A linear function of a block of X: the sum of weight × X[i, j] over its terms (i, j, weight), i ≤ j."""
 
 
-def cast(model: Model, conic: Conic) -> tuple[Data, bool, tuple[fmpq, fmpq], Recovery]:
-    """The standard form, `maximize` and `offset` as in a `Problem`, and the way back to the model.
+@dataclass(frozen=True)
+class Block:
+    """A symmetric matrix of affine functions that must be semidefinite: its entries (i, j), i ≤ j."""
 
-    The blocks are those of `conic`, then one diagonal block of the inequalities.
-    """
-    sizes = [block.order for block in conic.blocks] + (
-        [-len(conic.inequalities)] if conic.inequalities else []
+    order: int
+    entries: dict[tuple[int, int], Row]
+    hermitian: bool = False
+
+
+@dataclass(frozen=True)
+class Conic:
+    """min cost + ε cost_bar over `count` unknowns, with equalities = 0, in exact rationals."""
+
+    count: int
+    cost: Row
+    cost_bar: Row
+    equalities: list[Row]
+    noise: float
+
+
+def _exact_rows(table: Sparse) -> list[Row]:
+    """From the coefficients of 1, ε and the unknowns."""
+    matrix = sparse.csr_array(table)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    distinct, which = np.unique(matrix.data, return_inverse=True)
+    rationals = list(map(exact, distinct.tolist()))
+    values = [rationals[k] for k in which.tolist()]
+    keys, ends = (matrix.indices + ONE).tolist(), matrix.indptr.tolist()
+    return [dict(zip(keys[i:j], values[i:j], strict=True)) for i, j in pairwise(ends)]
+
+
+def _cones(model: Formulation, rows: list[Row]) -> Iterator[Block]:
+    layout = model.conic.layout
+    for k, (start, n, kind) in enumerate(
+        zip(layout.starts.tolist(), layout.orders.tolist(), layout.kinds, strict=True)
+    ):
+        if kind == Kind.DIAGONAL:
+            yield from (Block(1, {(0, 0): row}) for row in rows[start : start + n])
+        elif kind == Kind.MATRIX:
+            entries = {(i, j): rows[start + j * (j + 1) // 2 + i] for i in range(n) for j in range(i, n)}
+            yield Block(n, entries, k in model.hermitian)
+        else:
+            entries = {(0, 0): rows[start]}
+            for i in range(1, n):
+                entries[0, i], entries[i, i] = rows[start + 1 + i], rows[start + 1]
+            yield Block(n, entries)
+
+
+def cast(model: Formulation) -> Standard:
+    """The standard form, with the blocks of the model's layout."""
+    given, layout, count = model.conic, model.conic.layout, model.conic.A.shape[1]
+    check_size(
+        list(layout.blocks),
+        min(count - layout.equalities, layout.entries(model.hermitian) - count + layout.equalities),
     )
-    if not sizes:
-        raise InputError("The model has no inequality or cone constraint, so there is nothing to partition.")
-    cones = conic.blocks + [Block(1, {(0, 0): row}) for row in conic.inequalities]
-    free = conic.count - len(conic.equalities)
-    dimension = sum(
-        n * n // 4 if _is_hermitian(cone) else n * (n + 1) // 2 for cone in cones for n in [cone.order]
+    rows = _exact_rows(sparse.hstack([sparse.csr_array(given.b.T), given.A]))
+    cost, cost_bar = _exact_rows(np.column_stack([given.offset, np.zeros(2), given.q]))
+    conic = Conic(count, cost, cost_bar, rows[: layout.equalities], given.noise)
+    data, elimination, columns = (_as_dual if layout.dual else _as_primal)(
+        conic, list(_cones(model, rows)), layout.blocks
     )
-    dual = free < dimension - free
-    check_size(sizes, min(free, dimension - free))
-    data, elimination, columns = (_as_dual if dual else _as_primal)(conic, cones, tuple(sizes))
     # The parameter is in the objective or in the constraints, so there is no term in ε².
     cost, cost_bar = elimination.substitute(conic.cost), elimination.substitute(conic.cost_bar)
     sign = -1 if model.maximize else 1
     offset = sign * cost.get(ONE, ZERO), sign * (cost.get(EPSILON, ZERO) + cost_bar.get(ONE, ZERO))
     columns |= {ONE: [(0, 1.0)], EPSILON: [(1, 1.0)]}
-    variables = tuple(
-        Variable(
-            named.name, named.id, tuple(named.copy.shape), *_readout(parts, elimination.substitute, columns)
-        )
-        for named, parts in zip(model.variables, conic.readouts, strict=True)
-    )
-    recovery = Recovery(model.parameter, dual, variables, tuple(conic.cones))
-    return data, model.maximize != dual, offset, recovery
+    variables = tuple(_readout(v, count, elimination.substitute, columns) for v in model.recovery.variables)
+    return Standard(data, model.maximize != layout.dual, offset, replace(model.recovery, variables=variables))
 
 
 Columns = dict[int, list[tuple[int, float]]]
-"""For each unknown that remains, its weights on the vector of `Recovery.coordinates`."""
+"""For each unknown that remains, its weights on 1, ε and the unknowns of the standard form."""
 
 _FIRST_COLUMN = 2
 
@@ -104,23 +149,13 @@ def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tupl
         # No two readings share an entry of X.
         return {place: v * w for key, v in row.items() if key >= 0 for place, w in matrices[key].items()}
 
-    for row in filter(is_constant, elimination.leftover):
-        raise _contradiction(row)
+    for row in elimination.leftover:
+        if max(row) < 0:
+            raise _contradiction(row)
     A = tuple(map(matrix, elimination.leftover))
     b, b_bar = (tuple(-row.get(key, ZERO) for row in elimination.leftover) for key in (ONE, EPSILON))
     C, C_bar = map(matrix, _costs(conic, elimination, matrices.__contains__))
     return Data(sizes, A, b, b_bar, C, C_bar, conic.noise), elimination, columns
-
-
-def _is_hermitian(cone: Block) -> bool:
-    """Whether the block is [[P, -Q], [Q, P]] with Q skew, the real form of the Hermitian matrix P + iQ."""
-    h, entry = cone.order // 2, cone.entries.get
-    return cone.order % 2 == 0 and all(
-        entry((i, j), {}) == entry((h + i, h + j), {})
-        and entry((i, h + j), {}) == times(-_UNIT, entry((j, h + i), {}))
-        for i in range(h)
-        for j in range(i, h)
-    )
 
 
 def _readings(cone: Block) -> Iterator[tuple[Row, Reading]]:
@@ -129,7 +164,7 @@ def _readings(cone: Block) -> Iterator[tuple[Row, Reading]]:
     The real form of a Hermitian matrix is read as an average. Averaging keeps a matrix semidefinite, so X
     needs no constraints to hold it to that form, and the ranks of a maximally complementary X are the same.
     """
-    hermitian = _is_hermitian(cone)
+    hermitian = cone.hermitian
     h = cone.order // 2 if hermitian else cone.order
     for i in range(h):
         for j in range(i, h):
@@ -159,10 +194,11 @@ def _contradiction(row: Row) -> InputError:
     return InputError("The model is infeasible: its equality constraints contradict each other.")
 
 
-def _readout(
-    parts: list[list[Row]], substitute: Callable[[Row], Row], columns: Columns
-) -> tuple[Array, Array, Array]:
-    """The rows, columns and weights of a `Variable`. An unknown that nothing depends on is set to zero."""
+def _readout(variable: Variable, count: int, substitute: Callable[[Row], Row], columns: Columns) -> Variable:
+    """The variable in the standard form. An unknown that nothing depends on is set to zero."""
+    shape = int(np.prod(variable.shape)), _FIRST_COLUMN + count
+    table = sparse.csr_array((variable.weights, (variable.rows, variable.columns)), shape)
+    parts = list(map(_exact_rows, [table.real, table.imag] if np.iscomplexobj(variable.weights) else [table]))
     terms = [
         (position, column, unit * weight * float(value))
         for unit, rows in zip((1, 1j), parts, strict=False)
@@ -172,4 +208,4 @@ def _readout(
     ]
     kinds = (np.int64, np.int64, float if len(parts) == 1 else complex)
     positions, places, weights = (np.array([t[k] for t in terms], dtype=kind) for k, kind in enumerate(kinds))
-    return positions, places, weights
+    return replace(variable, rows=positions, columns=places, weights=weights)

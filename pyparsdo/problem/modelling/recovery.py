@@ -16,7 +16,7 @@ from ...numerics.arithmetic import Array
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A sparse linear map from the vector of `coordinates` to a variable, flattened by columns.
+    """A sparse linear map from 1, ε and the unknowns of a form to a variable, flattened by columns.
 
     `weights` is complex if the variable is. `id` is CVXPY's number for the variable; it means nothing
     in another process, so it is not saved.
@@ -30,7 +30,7 @@ class Variable:
     weights: Array
 
     def evaluate(self, point: Array) -> Array:
-        """The value of the variable at `point`, a vector of `coordinates`."""
+        """The value of the variable at `point`, a vector of 1, ε and the unknowns."""
         flat = np.zeros(int(np.prod(self.shape)), dtype=self.weights.dtype)
         np.add.at(flat, self.rows, self.weights * point[self.columns])
         return flat.reshape(self.shape, order="F")
@@ -53,17 +53,14 @@ class Cone:
 class Recovery:
     """How to read the standard form in the model's terms.
 
-    The model's constraints are the blocks of S if `dual`, and those of X otherwise.
+    The model's constraints are the blocks of S if `dual`, and those of X otherwise. The unknowns of the
+    standard form are then y, or else the flattened blocks of X.
     """
 
     parameter: str
     dual: bool
     variables: tuple[Variable, ...]
     cones: tuple[Cone, ...]
-
-    def coordinates(self, epsilon: float, X: Sequence[Array], y: Array) -> Array:
-        """1 and ε, followed by y in the dual casting and by the flattened blocks of X in the primal one."""
-        return np.concatenate([[1.0, epsilon], *([y] if self.dual else [block.ravel() for block in X])])
 
     def ranks(self, ranks_X: Sequence[int], ranks_S: Sequence[int]) -> dict[str, int]:
         """The rank of each of `cones` by name, given the ranks of all blocks."""

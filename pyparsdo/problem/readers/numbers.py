@@ -18,7 +18,6 @@ MAX_CHARACTERS = 100_000
 MAX_EXPONENT = 400
 """Limits on a number spelled as text, which keep "1e999999999" from filling the memory."""
 
-to_float = float
 _LARGEST = fmpq(int(sys.float_info.max))
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?", re.ASCII)
 _FRACTION = re.compile(r"([+-]?\d+)\s*/\s*(\d+)", re.ASCII)

@@ -201,7 +201,7 @@ def test_the_standard_form_has_the_value_and_the_solution_of_the_model(make):
     constant, rate = map(float, problem.offset)
     value = (-value if problem.maximize else value) + constant + epsilon * rate
     assert value == pytest.approx(solve_directly(model, p, epsilon), abs=VALUE)
-    point = problem.recovery.coordinates(epsilon, X, y)
+    point = np.concatenate([[1, epsilon], *([y] if problem.recovery.dual else map(np.ravel, X))])
     for ours, theirs in zip(problem.recovery.variables, model.variables(), strict=True):
         assert ours.evaluate(point) == pytest.approx(theirs.value, abs=SOLUTION)
 

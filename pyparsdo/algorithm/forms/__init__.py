@@ -1,0 +1,1 @@
+"""The forms in which Algorithm 1 follows a problem."""

@@ -1,0 +1,1 @@
+"""The solution near one ε, for a problem in its own cones."""

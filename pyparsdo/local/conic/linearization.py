@@ -1,0 +1,254 @@
+"""The optimality system of any cones near a solution, with Newton's method on it.
+
+Which eigenvalues of w belong to s is held fixed, so s and z are analytic in w even where an eigenvalue
+crosses zero. Where the solution is not unique, `pins` hold as many unknowns as the optimal set has
+dimensions, and the solution is moved to the analytic centre of that set.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from ...errors import IllConditioned, Indefinite, NoConvergence, Unclear
+from ...numerics.arithmetic import Array
+from ...numerics.journal import using
+from ...numerics.newton import newton
+from ...numerics.sparse import Factor, assembled, entries, kernel, leading_columns
+from ...sdp.conic.algebra import Frame
+from ...sdp.conic.basis import jacobian
+from ...sdp.conic.program import Program
+from ...settings import ACCURATE, COARSE, ROUGH, ROUNDOFF, SAFETY, SLACK
+from ...settings.conic import DAMPING, LOST
+from ...settings.tracking import CONTRACTION, FACTORIZATIONS, GRACE, PATH
+from .starts import damping
+
+_NO_PINS = np.zeros(0, int)
+_CENTRING_STEPS = 40
+
+
+class Linearization:
+    """The Jacobian at y, where the eigenvalues of w with the `signs` 1 belong to s, and the others to z.
+
+    It is written in a = s + z = u ∘ w, where u has those signs as its eigenvalues, so that u ∘ u = 1.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        epsilon: float,
+        y: Array,
+        signs: Array,
+        pins: Array = _NO_PINS,
+        damped: float = 0.0,
+    ) -> None:
+        self.program, self.epsilon, self.y, self.signs, self.pins = program, epsilon, y, signs, pins
+        self.frame, self._damped = Frame(program.cones, y[program.first :]), damped
+        self.margins = signs * self.frame.values
+        self.size = float(np.abs(y).max()) or 1.0
+        self.side, other = signs[self.frame.pairs]
+        self.across = self.side != other
+        self.mean_w, self.mean_a = (
+            self.frame.values[self.frame.pairs].mean(0),
+            self.margins[self.frame.pairs].mean(0),
+        )
+        self.turning = np.where(self.across, 1 / np.where(self.across, self.mean_a, 1), 0)
+        """The change of u for a change of w, in each part."""
+        self.gain = np.where(self.across, self.mean_w * self.turning, self.side)
+        """The change of a."""
+        self.solution = program.pair(epsilon, y, signs, self.frame)
+        """(x, -z) and (0, s)."""
+        self.missing = (
+            program.sides[0]
+            + epsilon * program.sides[1]
+            - program.coupling @ self.solution[0]
+            + self.solution[1]
+        )
+
+    @cached_property
+    def factor(self) -> Factor:
+        """Of K, with one more unknown for each column of the frame on which s changes unlike the rest."""
+        program, cones, order = self.program, self.program.cones, self.program.order
+        share = (1 + self.gain) / 2
+        base = np.concatenate([share[: cones.head], np.zeros(len(cones.metric) - cones.head)])
+        for panel in cones.panels:
+            base[panel.square] = (self.signs[panel.slots].sum(1) > 0)[:, None, None]
+        first_rows = cones.rows + cones.pattern[1][cones.pattern[2][:-1]]
+        excess = share[cones.head :] - base[first_rows]
+        chosen = np.flatnonzero(excess)
+        added = damping(program, self._damped)
+        added[self.pins] = damping(program, 1.0)[self.pins]
+        parts = jacobian(program, program.rates(self.epsilon, base), added)
+        if len(chosen):
+            rows, numbers, values = self.frame.columns(chosen)
+            rows, moved, own = rows + program.first, values * excess[chosen][numbers], np.arange(len(chosen))
+            i, j, pushed = entries(
+                program.coupling @ sparse.csc_array((moved, (rows, numbers)), (order, len(own)))
+            )
+            parts += [
+                (i, order + j, -pushed),
+                (rows, order + numbers, -moved),
+                (order + own, order + own, -np.ones(len(own))),
+            ]
+            parts.append((order + numbers, rows, values * program.metric[rows]))
+        return Factor(assembled(order + len(chosen), *parts))
+
+    def solve(self, sides: Array) -> Array:
+        padded = np.zeros((*sides.shape[:-1], self.factor.order))
+        padded[..., : self.program.order] = sides
+        return self.factor.solve(padded)[..., : self.program.order]
+
+    def pushed(self, both: Array) -> Array:
+        """The right-hand side for adding this element to both s and z."""
+        side = np.zeros(self.program.order)
+        side[self.program.first :] = both
+        return np.asarray(side + self.program.coupling @ side)
+
+    def change_of_a(self, dy: Array) -> Array:
+        return self.frame.whole(self.gain * self.frame.parts(dy[..., self.program.first :]))
+
+    def pair(self, dy: Array) -> Array:
+        """The changes of (x, -z) and of (0, s)."""
+        result = self.program.rates(self.epsilon, np.zeros(len(self.program.cones.metric))) * dy
+        dw, da = dy[self.program.first :], self.change_of_a(dy)
+        result[:, self.program.first :] = (dw - da) / 2, (dw + da) / 2
+        return np.asarray(result)
+
+    @cached_property
+    def step(self) -> Array:
+        """Newton's."""
+        return self.solve(self.missing)
+
+    @cached_property
+    def error(self) -> float:
+        """How far rounding leaves y from a solution, after the `step`."""
+        program = self.program
+        terms = program.terms(
+            np.abs(program.sides[0]) + np.abs(self.epsilon * program.sides[1]), self.solution
+        )
+        terms[program.first + program.cones.rows :] += self.size
+        return float(np.abs(self.solve(program.shakes * terms)).max() + ROUNDOFF * self.size)
+
+    @cached_property
+    def kernel(self) -> Array:
+        """Rows that span the directions of the optimal set."""
+        sides = np.zeros((len(self.pins), self.program.order))
+        sides[np.arange(len(self.pins)), self.pins] = 1
+        return self.solve(sides)
+
+    @cached_property
+    def barrier(self) -> "Barrier":
+        return Barrier(self, self.frame, self.margins)
+
+    @cached_property
+    def freedom(self) -> Array:
+        """What each direction of the optimal set does to a."""
+        return self.change_of_a(self.kernel)
+
+    def at(self, epsilon: float, y: Array, pins: Array | None = None) -> "Linearization":
+        return Linearization(self.program, epsilon, y, self.signs, self.pins if pins is None else pins)
+
+
+class Barrier:
+    """-log det a along the optimal set, at the element with this frame and these eigenvalues."""
+
+    def __init__(self, at: Linearization, frame: Frame, values: Array) -> None:
+        if not (values > 0).all():
+            raise Indefinite("the solution has left the cone")
+        self.inverse, self._duals = frame.element(1 / values), at.freedom * at.program.cones.metric
+        hessian = frame.whole(frame.parts(at.freedom) / values[frame.pairs].prod(0)) @ self._duals.T
+        self._root, info = lapack.dpotrf(hessian)
+        if info:
+            raise Unclear("the optimal set has no clear centre")
+
+    def towards(self, gradient: Array) -> tuple[Array, float]:
+        """The amounts of each direction that cancel this gradient, and their length in the barrier's norm."""
+        pull = self._duals @ gradient
+        amounts = lapack.dpotrs(self._root, pull)[0]
+        return amounts, float(np.sqrt(abs(amounts @ pull)))
+
+
+def _pins(program: Program, primal: Array, dual: Array) -> Array:
+    n = program.n
+    return np.concatenate([leading_columns(primal[:, :n]), n + leading_columns(dual[:, n : program.order])])
+
+
+def _centred(at: Linearization) -> Array:
+    """The step along the optimal set to its analytic centre."""
+    a = at.frame.element(at.margins)
+
+    def step(amounts: Array) -> tuple[float, Callable[[], Array]]:
+        frame = Frame(at.program.cones, a + amounts @ at.freedom) if amounts.any() else None
+        barrier = Barrier(at, frame, frame.values) if frame else at.barrier
+        change, length = barrier.towards(barrier.inverse)
+        last[:] = amounts + change / (1 + length * (length > CONTRACTION))
+        return length, last.copy
+
+    last = np.zeros(len(at.pins))
+    if not newton(last.copy(), step, ROUGH / SLACK, limit=_CENTRING_STEPS)[1].reached:
+        raise Unclear("the optimal set has no centre")
+    return np.asarray(last @ at.kernel)
+
+
+@using("Newton's method in cones")
+def settle(start: Linearization) -> Linearization:
+    """The solution near a guess, at the centre of the optimal set. Its `step` is still to be added."""
+
+    def step(at: Linearization) -> tuple[float, Callable[[], Linearization]]:
+        change, pins = at.step, at.pins
+        if len(pins) and np.abs(change).max() < at.margins.min(initial=np.inf) / SLACK:
+            change = at.step = change + _centred(at)
+            pins = _pins(at.program, at.kernel[pins < at.program.n], at.kernel[pins >= at.program.n])
+        # Pins are good for as long as the optimal set moves them about as much as anything else.
+        drifted = len(pins) and np.abs(at.kernel).max() > SLACK**2
+        size = float(np.abs(change).max()) / max(PATH * at.size, SLACK * at.error)
+        return max(size, 2.0 * bool(drifted)), lambda: at.at(at.epsilon, at.y + change, pins)
+
+    at, convergence = newton(start, step, 1.0, contraction=1.0, lag=GRACE + 1, limit=FACTORIZATIONS)
+    if not convergence.reached:
+        raise NoConvergence("Newton's method does not converge")
+    if not at.error < LOST * at.size:
+        raise IllConditioned("the Jacobian is nearly singular")
+    if not np.abs(at.missing).max() <= SAFETY * max(ACCURATE * at.size, at.error):
+        raise Unclear("the problem is nearly degenerate, but not quite")
+    return at
+
+
+@using("Newton's method in cones")
+def polished(program: Program, epsilon: float, y: Array) -> Linearization:
+    """A strictly complementary solution near a rough one, by Newton's method with damping.
+
+    Raises NumericalError unless that converges with every eigenvalue clear of zero.
+    """
+
+    def step(at: Linearization) -> tuple[float, Callable[[], Linearization]]:
+        size = float(np.abs(at.missing).max()) / at.size
+
+        def advance() -> Linearization:
+            y = at.y + at.step
+            return Linearization(program, epsilon, y, at.signs, damped=min(max(size**1.5, DAMPING), COARSE))
+
+        return size, advance
+
+    for _ in range(GRACE + 1):
+        signs = np.where(Frame(program.cones, y[program.first :]).values > 0, 1, -1).astype(np.int8)
+        start = Linearization(program, epsilon, y, signs, damped=ROUGH / SLACK)
+        at, convergence = newton(
+            start, step, ACCURATE / SLACK, contraction=1.0, lag=GRACE + 1, limit=2 * FACTORIZATIONS
+        )
+        if not min(convergence.errors[-1:]) <= ACCURATE:
+            raise NoConvergence("Newton's method does not converge")
+        if at.margins.min(initial=np.inf) > SAFETY * ACCURATE * at.size:
+            return at
+        y = at.y
+    raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
+
+
+def pinned(at: Linearization) -> Linearization:
+    """The same solution, with pins for the directions in which it is not unique."""
+    program = at.program
+    damped = Linearization(program, at.epsilon, at.y, at.signs, damped=DAMPING).factor
+    primal, dual = (kernel(damped, part) for part in (slice(program.n), slice(program.n, program.order)))
+    return at.at(at.epsilon, at.y, _pins(program, primal, dual))
