@@ -22,6 +22,7 @@ EXIT_REFUSED = 2
 EXIT_UNRESOLVED = 3
 
 _ASCII = {"ε": "eps", "μ": "mu", "×": "x", "±": "+-", "∞": "inf", "⪰": ">=", "≤": "<=", "≥": ">="}
+_ASCII |= {"√": "sqrt"} | {power: f"^{k}" for k, power in enumerate("²³⁴⁵⁶⁷⁸⁹", 2)}
 
 
 def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
@@ -79,6 +80,7 @@ def main() -> None:
 @click.option(
     "--digits", type=click.IntRange(min=1), default=12, metavar="N", help="Digits of each point [12]."
 )
+@click.option("--exact", is_flag=True, help="For exact data: find formulas, and prove the points.")
 @click.option(
     "--engine",
     type=click.Choice(["auto", "embedded", "julia"]),
@@ -107,6 +109,7 @@ def partition_command(
     domain: str | None,
     at: str | None,
     digits: int,
+    exact: bool,
     engine: str,
     time_limit: float | None,
     fill: bool,
@@ -132,7 +135,7 @@ def partition_command(
 
         from .api.partitioning import partition
 
-        result = partition(problem, ends, engine=engine, digits=digits, time_limit=time_limit)
+        result = partition(problem, ends, engine=engine, digits=digits, exact=exact, time_limit=time_limit)
         for note in result.notes:
             click.echo(f"Note: {note}", err=True)
         # An ε outside the domain is refused before any file is written, and direct solves can take long.

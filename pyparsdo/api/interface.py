@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..output import export, table
+from ..output.formulas import Formula, formula
 from ..output.progress import terminal_progress
 from ..output.sampling import grid
 from ..problem.files import FilePath, write_file
 from ..result import storage
 from ..result.partition import Result
+from ..result.records import Interval, Point
 from ..result.solution import Floats
 
 if TYPE_CHECKING:
@@ -58,6 +60,12 @@ class Partition(Result):
         epsilon, value, slope = epsilon[keep], value[keep], slope[keep]
         # The value is (1 - ε) f + ε g and, by the envelope theorem, its slope is g - f.
         return ParetoFront(epsilon, value - epsilon * slope, value + (1 - epsilon) * slope)
+
+    def formula(self, part: Interval | Point) -> Formula | None:
+        """A point, or the value on an interval, as people write it; None if it has no polynomial."""
+        if not isinstance(part, Interval | Point) or part not in (*self.intervals, *self.points):
+            raise InputError("formula takes one of the result's own intervals or points.")
+        return formula(self, part)
 
     def verify(
         self, *, time_limit: float | None = None, progress: Callable[[float], None] | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..engines.choice import check_engine
 from ..errors import InputError
-from ..numerics.effort import deadline
+from ..numerics.effort import deadline, until
 from ..numerics.journal import LOG, recording
 from ..output.progress import terminal_progress
 from ..problem.definition import Problem, parse_domain
@@ -26,6 +26,7 @@ def partition(
     *,
     engine: str = "auto",
     digits: int = 12,
+    exact: bool = False,
     time_limit: float | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Partition:
@@ -34,7 +35,8 @@ def partition(
     `domain` is a pair (lo, hi), by default the problem's own; a missing or infinite end is that of the
     set where the value is finite. Points are sharpened to `digits` significant digits, or to as many as
     rounded data support. `engine` is "embedded", "julia", or "auto" for Julia once it is set up.
-    `progress` is called with the fraction that is done.
+    `progress` is called with the fraction that is done. With `exact`, and exact data, points and intervals
+    get their polynomials, and points their proofs, as far as a bounded search finds them.
 
     What cannot be established is returned as an `unresolved` interval with its reason, and so is what
     remains after `time_limit` seconds or Ctrl-C. Raises InputError for bad arguments and for a problem
@@ -48,15 +50,21 @@ def partition(
             problem, ends, engine, int(digits), end, start + _GRACE[0] * (end - start) + _GRACE[1], report
         )
         intervals, points, path = run.findings()
+        result = Partition.assemble(
+            problem=problem,
+            engine=run.engine_used,
+            intervals=intervals,
+            points=points,
+            notes=run.notes,
+            path=path,
+        )
+        if exact:
+            from .exact_answers import with_exact_answers
+
+            with until(end):
+                result = with_exact_answers(result, partition)
     LOG.info("Where the time went:\n%s", journal)
-    return Partition.assemble(
-        problem=problem,
-        engine=run.engine_used,
-        intervals=intervals,
-        points=points,
-        notes=run.notes,
-        path=path,
-    )
+    return result
 
 
 def _check(problem: object, digits: object, engine: str) -> None:

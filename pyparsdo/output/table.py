@@ -7,6 +7,7 @@ from itertools import groupby
 from ..result.partition import Result
 from ..result.records import Interval, Point
 from ..settings import ACCURATE
+from .formulas import Cell, cell
 
 MAX_BLOCKS_SHOWN = 8
 """With more blocks than this the table gives total ranks only; the records hold them all."""
@@ -41,7 +42,7 @@ def html(result: Result) -> str:
 
     def line(tag: str, cells: list[str], shade: str | None) -> str:
         style = f' style="background:{shade}26"' if shade else ""
-        content = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+        content = "".join(f'<{tag} style="text-align:left">{_markup(entry)}</{tag}>' for entry in cells)
         return f"<tr{style}>{content}</tr>"
 
     header, *rows = _rows(result)
@@ -52,6 +53,13 @@ def html(result: Result) -> str:
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(_summary(result))}</p>'
         f"<table><thead>{line('th', header, None)}</thead><tbody>{body}</tbody></table>{remarks}</div>"
     )
+
+
+def _markup(entry: str) -> str:
+    """A formula is typeset, although the rest of the table is not."""
+    if isinstance(entry, Cell) and entry.latex:
+        return rf'<span class="tex2jax_process mathjax_process">\({escape(entry.latex)}\)</span>'
+    return escape(entry)
 
 
 def printable(name: str) -> str:
@@ -158,10 +166,19 @@ def _rows(result: Result) -> list[list[str]]:
         len(parts) <= MAX_ROWS_SHOWN or not END_ROWS <= k < len(parts) - END_ROWS or part.kind == "unresolved"
         for k, part in enumerate(parts)
     ]
-    rows = [header]
+    width, rows = len(header), [header]
+    if exact := any(
+        p.polynomial or p.enclosure if isinstance(p, Point) else p.value_polynomial for p in parts
+    ):
+        header += ["certified", "exact" if header[0] == "ε" else f"exact, with ε = {header[0]}"]
+
+    def with_formula(part: Interval | Point) -> list[str]:
+        certified = "yes" if isinstance(part, Point) and part.certified else ""
+        return [*(row(part) + [""] * width)[:width], certified, cell(result, part)]
+
     for keep, group in groupby(zip(parts, shown, strict=True), key=lambda pair: pair[1]):
         run = [part for part, _ in group]
-        rows += map(row, run) if keep else [[f"... {len(run):,} rows ..."]]
+        rows += map(with_formula if exact else row, run) if keep else [[f"... {len(run):,} rows ..."]]
     return [row + [""] * (len(header) - len(row)) for row in rows]
 
 

@@ -7,6 +7,21 @@ from pydantic import BaseModel, ConfigDict
 Status = Literal["time_limit", "interrupted", "memory", "numerical"]
 
 
+class Proof(BaseModel):
+    """How a point was certified, and what vanishes there.
+
+    Coming from this `side`, these `eigenvalues` of the `matrix` vanish and its others stay positive. Each is
+    a block and a place in it, where 1 is the largest.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    method: Literal["rational", "krawczyk"]
+    side: Literal["left", "right"]
+    matrix: Literal["X", "S"]
+    eigenvalues: tuple[tuple[int, int], ...]
+
+
 class Interval(BaseModel):
     """An open interval of ε on which the ranks of a maximally complementary solution are constant.
 
@@ -16,6 +31,8 @@ class Interval(BaseModel):
 
     `attained_X` and `attained_S` say whether that side has an optimal solution. If it has none, its rank is
     that of nearly optimal ones. They and `status` are None in a result from a file of version 1.
+
+    With `exact`, `value_polynomial[j][i]` multiplies vʲ εⁱ in the irreducible P with P(ε, v) = 0.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -34,6 +51,10 @@ class Interval(BaseModel):
     attained_S: bool | None = None
     reason: str | None = None
     status: Status | None = None
+    value_polynomial: list[list[int]] | None = None
+
+    def __hash__(self) -> int:
+        return hash((self.lo, self.hi))
 
 
 class Point(BaseModel):
@@ -45,6 +66,9 @@ class Point(BaseModel):
     interval arithmetic proved the enclosure. `slope_left` and `slope_right` are the one-sided
     derivatives of the value, None on a side that is unresolved. `attained_X` and `attained_S` are as in
     an `Interval`.
+
+    With `exact`, `polynomial` is the minimal polynomial of ε, constant first, and a certified point has the
+    two decimals of its `enclosure` and its `proof`.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -64,5 +88,11 @@ class Point(BaseModel):
     residual: float
     precision: int
     certified: bool = False
+    polynomial: list[int] | None = None
+    enclosure: tuple[str, str] | None = None
+    proof: Proof | None = None
     attained_X: bool | None = None
     attained_S: bool | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.epsilon)
