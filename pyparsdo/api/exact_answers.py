@@ -1,19 +1,24 @@
 """From a finished partition to the same one with its exact answers."""
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import pairwise
 
 from ..errors import Inconsistent, InputError, Unclear
 from ..exact.certificates import Certificate, Claim, Neighbour
+from ..exact.curves import Window
 from ..exact.numbers import Approximation
 from ..exact.search import Search
 from ..exact.values import Values
+from ..numerics.arithmetic import exact
 from ..numerics.effort import seconds_left, spend
 from ..numerics.process import exclusively
 from ..result.records import Point, Proof
 from ..result.solution import Solution
 from ..result.windows import windows
 from ..sdp.memory import check_memory
+from ..settings.exact import FRESH
 from .interface import Partition
 
 _ROUNDED = (
@@ -56,16 +61,23 @@ def with_exact_answers(result: Partition, run: Callable[..., Partition]) -> Part
             for end in beside.keys() & {lo, hi}:
                 beside[end].append(((lo + hi) / 2, interval.kind))
 
-    def claim(point: Point) -> Claim:
+    positions, blurs = _positions(result.points), {point.epsilon: _blur(point) for point in result.points}
+
+    def claim(point: Point, position: Approximation | None) -> Claim | None:
         sides = beside[point.epsilon] if point.kind == "transition" else []
         neighbours = [Neighbour(eps, kind == "invariancy") for eps, kind in sides if kind != "unresolved"]
-        return Claim(point.epsilon, point.digits, neighbours)
+        return position and Claim(point.epsilon, position, neighbours)
 
     search = Search(
         data,
-        [claim(point) for point in result.points],
-        [cache(partial(_sharpened, partial(run, problem), p, beside[p.epsilon])) for p in result.points],
-        {k: parts for k, parts in enumerate(cuts) if parts and result.intervals[k].kind != "unresolved"},
+        list(map(claim, result.points, positions)),
+        [
+            cache(
+                partial(_sharpened, partial(run, problem), known, [eps for eps, _ in beside[point.epsilon]])
+            )
+            for point, known in zip(result.points, positions, strict=True)
+        ],
+        {k: _sure(parts, blurs) for k, parts in enumerate(cuts) if result.intervals[k].kind != "unresolved"},
         solution,
         Values(data, problem.maximize, problem.offset, result.domain),
     )
@@ -92,20 +104,39 @@ def _proved(certificate: Certificate | None) -> dict[str, object]:
     return {"certified": True, "enclosure": certificate.decimals, "proof": proof}
 
 
+def _blur(point: Point) -> float:
+    """How far the point may be from its double."""
+    return 2 * point.error + math.ulp(point.epsilon)
+
+
+def _sure(parts: list[Window], blurs: dict[float, float]) -> list[Window]:
+    """The windows, or none if the places at which one is sampled may lie beyond its true ends."""
+    sure = all(FRESH[0] * (hi - lo) > blurs.get(end, 0.0) for lo, hi in parts for end in (lo, hi))
+    return parts if sure else []
+
+
+def _positions(points: list[Point]) -> list[Approximation | None]:
+    """Where each point is, by its digits or by its double, or None if that may be where the next is."""
+    found = []
+    for point in points:
+        double = Approximation(exact(point.epsilon), exact(_blur(point)))
+        found.append(min(Approximation.from_digits(point.digits), double, key=lambda x: x.error))
+    close = [False, *(a.meets(b) for a, b in pairwise(found)), False]
+    return [None if close[k] or close[k + 1] else x for k, x in enumerate(found)]
+
+
 def _sharpened(
-    run: Callable[..., Partition], point: Point, beside: list[tuple[float, str]], digits: int
+    run: Callable[..., Partition], known: Approximation | None, around: list[float], digits: int
 ) -> Approximation:
-    """More digits of the point, from a run on its surroundings."""
-    around = [epsilon for epsilon, _ in beside]
-    if len(around) != 2 or not around[0] < point.epsilon < around[1]:
-        raise Unclear("the point is within a rounding error of the next")
+    """More digits of a point, from a run between the two places `around` it."""
+    if known is None or len(around) != 2:
+        raise Unclear("the point is within its error of the next")
     if not (seconds := seconds_left()) > 0:
         spend()
     again = run(around, engine="embedded", digits=digits, time_limit=seconds, progress=lambda _: None)
     if any(interval.status == "interrupted" for interval in again.intervals):
         raise KeyboardInterrupt
     spend()
-    known = Approximation.from_digits(point.digits)
     found = [x for other in again.points if (x := Approximation.from_digits(other.digits)).meets(known)]
     if len(found) != 1:
         raise Inconsistent("a run with more digits does not find the point again")

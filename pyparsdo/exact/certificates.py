@@ -27,10 +27,10 @@ class Neighbour(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """A point as it is reported: a double, its verified digits, and the sides from which it may be proved."""
+    """A point as it is reported, and the sides from which it may be proved. No other is at its `position`."""
 
     epsilon: float
-    digits: str
+    position: Approximation
     neighbours: list[Neighbour]
 
 
@@ -83,7 +83,7 @@ def certificate(
         limit = given.pair(solution(math.nextafter(claim.epsilon, before)))
         crossing = Crossing(given, inside, limit, claim.epsilon)
         enclosure, matrix, ranks, source = crossing.prove(), crossing.matrix, crossing.ranks, crossing.refine
-    if not enclosure.meets(Approximation.from_digits(claim.digits)):
+    if not enclosure.meets(claim.position):
         raise Inconsistent("the point that is proved is not the one that was reported")
     had, left = given.by_block(inside.rank_X if matrix == "X" else inside.rank_S), given.by_block(ranks)
     proved = {"X": given.by_block(inside.rank_X), "S": given.by_block(inside.rank_S), matrix: left}

@@ -6,11 +6,23 @@ from collections.abc import Callable
 import numpy as np
 from flint import arb
 
-from ..errors import Inconsistent, Indefinite, NoConvergence, TooLarge, Unclear
-from ..numerics.arithmetic import Array, Real, double, eigenvalues, exact, inverse, objects, precision, size
+from ..errors import Inconsistent, Indefinite, NoConvergence, NumericalError, Singular, TooLarge, Unclear
+from ..numerics.arithmetic import (
+    Array,
+    Real,
+    double,
+    eigenvalues,
+    exact,
+    inverse,
+    like,
+    objects,
+    precision,
+    size,
+)
+from ..numerics.journal import gave_way
 from ..numerics.newton import newton
 from ..settings import SLACK
-from ..settings.exact import BOX_DIGITS, CENTRE_DIGITS, MAX_UNKNOWNS, SAME_SOLUTION
+from ..settings.exact import BOX_DIGITS, CENTRE_DIGITS, MAX_UNKNOWNS, SAME_SOLUTION, WIDE_UNKNOWNS
 from ..settings.tracking import bits_for
 from .deflated import Deflated
 from .given import Given, Pair
@@ -48,28 +60,42 @@ class Crossing:
         lost = np.arange(len(given.cones)) == shared
         self.ranks: Array = (inside.rank_X if self.matrix == "X" else inside.rank_S) - lost
         self.system = Deflated(given, limit, epsilon, inside.rank_X + lost * (self.matrix == "S"), shared)
-        start = self.system.start
-        if len(start) > MAX_UNKNOWNS:
+        self.centre: Array = objects(self.system.start)
+        if len(self.centre) > MAX_UNKNOWNS:
             raise TooLarge("the deflated system is too large for Krawczyk's test")
-        self.inverse = inverse(self.system.jacobian(start))
-        self.scales: Array = np.abs(start) + np.abs(self.inverse).sum(axis=1)
-        """For each unknown, its size plus what a unit change of the equations does to it."""
+
+    def _invert(self, z: Array) -> None:
+        """Set the `inverse` of the Jacobian at z, and the `scales` of the unknowns.
+
+        A scale is the unknown's size plus what a unit change of the equations does to it.
+        """
+        self.inverse: Array = inverse(self.system.jacobian(z))
+        self.scales: Array = np.abs(double(z)) + np.abs(double(self.inverse)).sum(axis=1)
         if not np.isfinite(self.scales).all():
-            raise NoConvergence("the deflated system is singular")
-        self.centre: Array = objects(start)
+            raise Singular("the deflated system is singular")
+
+    def _step(self, z: Array) -> tuple[Real, Callable[[], Array]]:
+        residual = objects(self.system.residual(z))
+        unit = size(residual) or arb(1)
+        change = self.inverse @ like(residual / unit, self.inverse)
+        return (unit * size(change / self.scales)).mid(), lambda: objects(z - objects(change) * unit)
+
+    def _approach(self) -> None:
+        """Newton's method with a fresh inverse in multiple precision, where doubles do not suffice."""
+
+        def step(z: Array) -> tuple[Real, Callable[[], Array]]:
+            self._invert(z)
+            return self._step(z)
+
+        with precision(bits_for(BOX_DIGITS)):
+            start, goal = objects(self.system.start), arb(10) ** -BOX_DIGITS
+            self.centre, _ = newton(start, step, goal, contraction=1 / SLACK, lag=2)
 
     def refine(self, digits: int) -> Approximation:
         """Move the centre to within about 10**-digits `scales` of the zero, and give its ε."""
-
-        def step(z: Array) -> tuple[Real, Callable[[], Array]]:
-            residual = objects(self.system.residual(z))
-            unit = size(residual) or arb(1)
-            change = self.inverse @ double(residual / unit)
-            return (unit * size(change / self.scales)).mid(), lambda: objects(z - objects(change) * unit)
-
         with precision(bits_for(digits / 2) + 64):
             self.centre, (_, reached) = newton(
-                self.centre, step, arb(10) ** -digits / SLACK, contraction=1 / 2
+                self.centre, self._step, arb(10) ** -digits / SLACK, contraction=1 / 2
             )
         if not reached:
             raise NoConvergence("Newton's method does not converge on the deflated system")
@@ -78,14 +104,26 @@ class Crossing:
 
     def prove(self) -> Approximation:
         """An enclosure of an ε that has an optimal pair of these ranks. Raises NumericalError if not."""
-        self.refine(CENTRE_DIGITS)
+        try:
+            self._invert(self.system.start)
+            return self._enclosure()
+        except NumericalError as error:
+            if len(self.centre) > WIDE_UNKNOWNS:
+                raise
+            gave_way("Krawczyk's test from doubles", error)
+        self._approach()
+        return self._enclosure()
+
+    def _enclosure(self) -> Approximation:
+        # The inverse magnifies both the box and the change of the Jacobian across it.
+        digits = BOX_DIGITS + 2 * math.ceil(math.log10(max(1.0, self.scales.max())))
+        self.refine(digits + CENTRE_DIGITS)
         start, m = self.system.start, self.system.m
-        if not size(np.delete(double(self.centre) - start, m)) <= SAME_SOLUTION * max(
-            1.0, size(np.delete(start, m))
-        ):
+        moved, there = (size(np.delete(z, m)) for z in (double(self.centre) - start, start))
+        if not moved <= SAME_SOLUTION * max(1.0, there):
             raise Inconsistent("the deflated system leads to another solution")
-        with precision(bits_for(CENTRE_DIGITS)):
-            zero = enclose(self.system, self.centre, self.scales * math.pow(10, -BOX_DIGITS), self.inverse)
+        with precision(bits_for(digits)):
+            zero = enclose(self.system, self.centre, objects(self.scales) / 10**digits, self.inverse)
             for core in self.system.cores(zero):
                 prove_definite(core)
         return Approximation(exact(zero[m]), exact(zero[m].rad()))

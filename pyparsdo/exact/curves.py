@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from flint import acb, arb, fmpq, fmpq_mat, fmpq_poly, fmpz_mpoly_ctx, fmpz_poly
 
-from ..errors import NumericalError
+from ..errors import NumericalError, Unclear
 from ..numerics.arithmetic import DOUBLE, exact, precision
 from ..numerics.journal import gave_way
 from ..settings.exact import CURVE_DEGREE, FRESH, POINT_DEGREE, SKIPPED_PLACES
@@ -34,6 +34,8 @@ def value_polynomial(value: Value, windows: Sequence[Window], digits: int, extra
     It holds at fresh places of every window too, at twice as many digits and `extra` more: the value may
     pass to another curve at a singular point.
     """
+    if not windows:
+        raise Unclear("no place is sure to lie in the interval")
     fresh = [exact(lo + share * (hi - lo)) for lo, hi in windows for share in FRESH]
     known: list[tuple[fmpq, fmpz_poly]] = []
     for place, v in _values(value, max(windows, key=lambda window: window[1] - window[0]), digits):

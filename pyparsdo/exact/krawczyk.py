@@ -6,8 +6,10 @@ import numpy as np
 from flint import arb, arb_mat
 
 from ..errors import Indefinite, Unclear
-from ..numerics.arithmetic import DOUBLE, Array, precision, whitening
+from ..numerics.arithmetic import Array, bits_of, precision, whitening
 from ..numerics.effort import spend
+
+_GUARD = 11
 
 
 class Square(Protocol):
@@ -32,9 +34,9 @@ def enclose(system: Square, centre: Array, radii: Array, inverse: Array) -> Arra
     offsets = np.array([arb(0, radius) for radius in radii], dtype=object)
     residual, jacobian = _balls(system.residual(centre)), _balls(system.jacobian(centre + offsets))
     R = _balls(inverse)
-    # R has the bits of a double, so a longer product would tell no more.
-    with precision(2 * DOUBLE):
-        defect = -(R * jacobian)
+    # A product that is much longer than R would tell no more. The factor -1 rounds outwards.
+    with precision(bits_of(inverse) + _GUARD):
+        defect = R * (jacobian * -1)
         for k in range(len(centre)):
             defect[k, k] += 1
     image = (defect * _balls(offsets) - R * residual).entries()

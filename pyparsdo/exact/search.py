@@ -25,7 +25,7 @@ from ..settings.exact import (
 from .certificates import Certificate, Claim, certify
 from .curves import Curve, Window, meeting, value_polynomial
 from .given import Given, Solution
-from .numbers import Approximation, Source, extra_digits, minimal_polynomial
+from .numbers import Source, extra_digits, minimal_polynomial
 from .values import Values
 
 _Kind = Literal["proof", "point", "value"]
@@ -35,12 +35,13 @@ _Kind = Literal["proof", "point", "value"]
 class Search:
     """The answers, by the number of the point or of the interval. They stand even if the time runs out.
 
-    `sources` give the digits of the points, at the cost of a new run. `windows` hold the parts of each
-    resolved interval. The time is what the caller's deadline leaves, or else SECONDS.
+    A claim is None if its point cannot be told from another. `sources` give the digits of the points, at the
+    cost of a new run. `windows` hold the parts of each resolved interval. The time is what the caller's
+    deadline leaves, or else SECONDS.
     """
 
     data: Data
-    claims: list[Claim]
+    claims: list[Claim | None]
     sources: list[Source]
     windows: dict[int, list[Window]]
     solution: Callable[[float], Solution]
@@ -102,7 +103,7 @@ class Search:
 
     def _prove(self, k: int, _: int) -> None:
         claim = self.claims[k]
-        if claim.neighbours and (found := certify(self._given, claim, self.solution)):
+        if claim and claim.neighbours and (found := certify(self._given, claim, self.solution)):
             self.certificates[k], (epsilon, error) = found, found.enclosure
             if not error and epsilon.height_bits() <= FRACTION_BITS:
                 self._record(k, fmpz_poly([-epsilon.p, epsilon.q]))
@@ -118,10 +119,9 @@ class Search:
 
     def _intersect(self, k: int, _: int) -> None:
         claim = self.claims[k]
-        ends = {j: (self.windows[j][0][0], self.windows[j][-1][1]) for j in self.curves}
-        curves = [curve for j, curve in self.curves.items() if claim.epsilon in ends[j]]
-        if len(curves) == 2:
-            self._record(k, meeting(curves[0], curves[1], Approximation.from_digits(claim.digits)))
+        for j in self.curves:
+            if claim and j + 1 in self.curves and self.windows[j][-1][1] == claim.epsilon:
+                self._record(k, meeting(self.curves[j], self.curves[j + 1], claim.position))
 
     def _record(self, k: int, polynomial: fmpz_poly | None) -> None:
         if polynomial is not None:

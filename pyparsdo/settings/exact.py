@@ -26,11 +26,13 @@ ATTEMPT_SHARE = 1 / 3
 ENCLOSURE_DIGITS = 30
 """The significant digits of an enclosure."""
 BOX_DIGITS = ENCLOSURE_DIGITS + 10
-"""The radius of Krawczyk's box is 10 to the minus this, in units of each unknown's sensitivity."""
-CENTRE_DIGITS = BOX_DIGITS + 10
-"""The digits of the box's centre."""
+"""The digits of Krawczyk's box, for a system whose condition number is 1."""
+CENTRE_DIGITS = 10
+"""The digits that the box's centre has beyond those of the box."""
 MAX_UNKNOWNS = 1500
 """The most unknowns of Krawczyk's test, which multiplies two dense matrices of balls of that order."""
+WIDE_UNKNOWNS = 150
+"""The most for which a Jacobian that doubles cannot invert is inverted in multiple precision."""
 FRACTION_BITS = 14_000
 """The longest proved fraction that becomes a polynomial. Python writes no longer integer as text."""
 SAME_SOLUTION = COARSE

@@ -130,3 +130,25 @@ def test_exact_answers_are_saved_and_loaded(tmp_path):
             (p.enclosure, p.proof) for p in result.points
         ]
         assert str(loaded.formula(loaded.intervals[1])) == "v = -3 + 4ε - 4ε²"
+
+
+def test_two_crossings_that_doubles_cannot_tell_apart_are_each_proved():
+    """min <C + ε C_bar, X> over 0 ⪯ X ⪯ I, where det(C + ε C_bar) = 2e-24 - (ε - 1/3)²."""
+    A = [{"entries": [[i, j, 1], [2 + i, 2 + j, 1]]} for i, j in ((0, 0), (0, 1), (1, 1))]
+    C, C_bar = {"entries": [[0, 0, "2e-24"], [0, 1, "-1/3"], [1, 1, 1]]}, {"entries": [[0, 1, 1]]}
+    result = run(Problem(A=A, b=[1, 0, 1], C=C, C_bar=C_bar, blocks=[2, 2], domain=(0, 1)), digits=20)
+    polynomial = [5 * 10**23 - 9, -3 * 10**24, 45 * 10**23]
+    assert [point.polynomial for point in result.points] == [polynomial] * 2
+    assert all(encloses_root(point.enclosure, polynomial) for point in result.points)
+
+
+@pytest.mark.parametrize("gap", [Fraction(1, 10**13), Fraction(1, 10**18)])
+def test_a_point_never_gets_the_answer_of_one_that_has_the_same_digits(gap):
+    truths = Fraction(1, 3), Fraction(1, 3) + gap
+    C = [0, truths[0], sum(truths)]
+    result = run(Problem(A=[[1, 1, 1]], b=[1], C=C, C_bar=[0, -1, -2], blocks=[-3], domain=(0, 1)))
+    assert result.points[0].digits == result.points[1].digits
+    for point, truth in zip(result.points, truths, strict=True):
+        polynomial = [-truth.numerator, truth.denominator]
+        assert point.polynomial in (None, polynomial)
+        assert not point.certified or encloses_root(point.enclosure, polynomial)

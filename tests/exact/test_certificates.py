@@ -16,6 +16,7 @@ from pyparsdo.exact.crossings import Crossing
 from pyparsdo.exact.ends import invariancy_end
 from pyparsdo.exact.given import Given
 from pyparsdo.exact.krawczyk import enclose, prove_definite
+from pyparsdo.exact.numbers import Approximation
 from pyparsdo.numerics.arithmetic import precision
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -26,6 +27,10 @@ METHODS = "rational", "krawczyk"
 def solved(name):
     result = partition(Problem.load(CASES / f"{name}.json"), engine="embedded")
     return Given(result.problem.data), result
+
+
+def claimed(digits):
+    return Claim(float(digits), Approximation.from_digits(digits), [])
 
 
 def crossing(name, before):
@@ -48,7 +53,7 @@ def box(C, C_bar, domain=(-1, 1)):
 )
 def test_the_elliptope_loses_its_second_eigenvalue_at_minus_one_half(before, method, side, matrix):
     given, result = solved("elliptope")
-    proved = certificate(given, Claim(-0.5, "-0.500000", []), result.solution, before, method)
+    proved = certificate(given, claimed("-0.500000"), result.solution, before, method)
     assert (proved.side, proved.matrix, proved.eigenvalues) == (side, matrix, ((0, 2),))
     lo, hi = map(Fraction, proved.decimals)
     assert lo < Fraction(-1, 2) < hi < lo + Fraction(1, 10**29)
@@ -58,14 +63,12 @@ def test_the_elliptope_loses_its_second_eigenvalue_at_minus_one_half(before, met
 def test_a_point_that_is_moved_by_more_than_its_digits_allow_is_refused(method):
     given, result = solved("elliptope")
     with pytest.raises(Inconsistent):
-        certificate(
-            given, Claim(-0.5, "-0.500000000000000000000000000003", []), result.solution, -0.75, method
-        )
+        certificate(given, claimed("-0.500000000000000000000000000003"), result.solution, -0.75, method)
 
 
 def test_a_box_that_is_moved_by_more_than_its_radius_is_refused():
     found = crossing("spectral-box", 0.1)
-    found.refine(50)
+    found.prove()
     radii, moved = found.scales * 1e-40, found.centre.copy()
     with precision(400):
         assert enclose(found.system, moved, radii, found.inverse)[found.system.m].rad() < 1e-45
@@ -87,7 +90,7 @@ def test_a_wrong_rank_is_refused(method, place, ranks):
         return replace(true, _ranks=((ranks[0],), (ranks[1],))) if epsilon == place else true
 
     with pytest.raises(NumericalError):
-        certificate(given, Claim(-0.5, "-0.500000", []), solution, -0.75, method)
+        certificate(given, claimed("-0.500000"), solution, -0.75, method)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -95,7 +98,7 @@ def test_a_wrong_rank_is_refused(method, place, ranks):
 def test_a_near_miss_is_refused(method, gap):
     """The eigenvalues ±ε cross at 0. With the gap they are ±√(ε² + gap²), and never vanish."""
     crossed = partition(box((0, 0, 0), (1, 0, -1)), engine="embedded")
-    claim = Claim(0.0, "0.000000", [])
+    claim = claimed("0.000000")
     exact = certificate(Given(crossed.problem.data), claim, crossed.solution, -0.5, "rational")
     assert exact.enclosure == (0, 0)
     with pytest.raises(NumericalError):
@@ -107,7 +110,7 @@ def test_an_eigenvalue_that_nearly_touches_zero_is_refused():
     touching = partition(box((0, 0, 1), (0, 1, 0)), engine="embedded")
     given = Given(box((Fraction(-1, 10**60), 0, 1), (0, 1, 0)).data)
     with pytest.raises(NumericalError):
-        certificate(given, Claim(0.0, "0.000000", []), touching.solution, -0.5, "krawczyk")
+        certificate(given, claimed("0.000000"), touching.solution, -0.5, "krawczyk")
 
 
 def test_a_place_inside_an_invariancy_interval_is_not_its_end():
