@@ -30,9 +30,11 @@ from ..numerics.arithmetic import (
     spectrum,
     transpose,
 )
-from ..numerics.journal import using
+from ..numerics.journal import attempting, using
 from ..numerics.rank import decomposed, gram_split, least_directions
 from ..numerics.rank import rank as count_above
+from ..presolve.facial.polish import polish
+from ..presolve.flat import Layout, Sparse, join
 from ..sdp.coordinates import Coordinates
 from ..sdp.node import leading, used_columns
 from ..sdp.pencils import maximize_last
@@ -265,7 +267,17 @@ def _definite_element(basis: list[Array]) -> tuple[Array, list[Array] | None]:
     x, multipliers = maximize_last([*pencils, np.concatenate([[1.0], -traces, [0.0]])[:, None, None]])
     if x[-1] > ROUGH:
         return x[:-1], None
-    return x[:-1], [Z - np.tensordot(x[:-1], M, 1) for Z, M in zip(multipliers, basis, strict=False)]
+    return x[:-1], _exposing(basis, multipliers[:-1], [np.tensordot(x[:-1], M, 1) for M in basis])
+
+
+def _exposing(basis: list[Array], normal: list[Array], element: list[Array]) -> list[Array]:
+    """The difference of complementary matrices off and in the span. Clarabel's ranges have half its digits."""
+    Z, M, layout = join(normal), join(element), Layout([len(a) for a in normal])
+    if min(size(Z), size(M)) > DEFINITE:
+        rows = flat(basis).T
+        with attempting("exposing matrix"):
+            (Z, M), _ = polish(layout, Sparse(*np.nonzero(rows), rows[rows != 0], *rows.shape), Z, M, 0.0)
+    return layout.matrices(Z - M)
 
 
 def _without(frame: _Frame, cones: list[tuple[int, int]], exposing: list[Array]) -> _Frame:

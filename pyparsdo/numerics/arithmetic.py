@@ -293,10 +293,9 @@ def _graded_spectrum(a: Array) -> tuple[Array, Array]:
         chosen = counts == large
         axes = vectors[chosen]
         rotated = congruence(axes, a[chosen])
-        coupling = matmul(inverse(rotated[:, :large, :large]), rotated[:, :large, large:])
-        small, inner = _graded_spectrum(
-            rotated[:, large:, large:] - matmul(rotated[:, large:, :large], coupling)
-        )
+        corner, side = rotated[:, :large, :large], rotated[:, :large, large:]
+        coupling = factors.Factors(corner).solve(side) if compiled(corner) else matmul(inverse(corner), side)
+        small, inner = _graded_spectrum(rotated[:, large:, large:] - matmul(transpose(side), coupling))
         rest = axes[:, :, large:] - matmul(axes[:, :, :large], coupling)
         values[chosen, large:], vectors[chosen, :, large:] = small, matmul(rest, inner)
     return values, vectors

@@ -9,6 +9,8 @@ from ..numerics.arithmetic import Array, is_wide, matmul, transpose, zeros
 from ..numerics.effort import spend
 from ..numerics.products import Operator, einsum, sum_of_products
 
+SMALL = 6
+"""Cones up to this size have their constraints applied as one dense stack."""
 _GATHERING = 150, 20
 """An entry that is gathered or summed, in the multiplications of a dense product: in doubles, and beyond."""
 _CHUNK = 2**21
@@ -79,16 +81,39 @@ class Panel:
         """The constraint values of each cone's matrices: (count, support, q) to (count, m, q)."""
         if self.count == 1:
             return self.A.times(packed[0])[None]
+        if self.n > SMALL:
+            result = zeros((self.count, self.A.shape[0], packed.shape[2]), packed)
+            for k, (touched, part) in enumerate(self._parts):
+                result[k, touched] = part.A @ packed[k]
+            return result
         return matmul(transpose(self._stacked), packed)
 
     @cached_property
     def _stacked(self) -> Array:
         return self.A.T.dense.reshape(self.count, self.support, self.A.shape[0])
 
+    @cached_property
+    def _parts(self) -> list[tuple[Array, "Panel"]]:
+        """For each cone, the constraints that touch it, and a panel of it alone with only those."""
+        A, parts = self.A, []
+        for k in range(self.count):
+            inside = A.columns // self.support == k
+            touched, rows = np.unique(A.rows[inside], return_inverse=True)
+            own = Operator(
+                rows, A.columns[inside] % self.support, A.values[inside], (len(touched), self.support)
+            )
+            parts.append((touched, Panel(self.cones[k : k + 1], self.n, np.arange(self.support), own)))
+        return parts
+
     def schur(self, H: Array, X: Array) -> Array:
         """The m × m matrix of <A_i, H A_j X>, for symmetric H and X."""
         m, n = self.A.shape[0], self.n
-        if self.count > 1 or not len(self.A.values):
+        if not len(self.A.values) or (self.count > 1 and n > SMALL):
+            total = zeros((m, m), H)
+            for k, (touched, part) in enumerate(self._parts if len(self.A.values) else ()):
+                total[touched[:, None], touched] += part.schur(H[k : k + 1], X[k : k + 1])
+            return total
+        if self.count > 1 or n <= SMALL:
             kronecker = H[:, self.rows][:, :, self.rows] * X[:, self.columns][:, :, self.columns]
             return self.A @ matmul(kronecker, self._stacked).reshape(-1, m)
         if self._diagonal:

@@ -14,16 +14,16 @@ from flint import fmpq
 from ..numerics.arithmetic import DOUBLE, Array, Real, cast, precision, zeros
 from ..numerics.products import Operator
 from ..numerics.rational import Key, largest
-from ..settings import COMPILED, rung
+from ..settings import in_words, rung
 from .data import Data, Entries
-from .panels import Panel
+from .panels import SMALL, Panel
 
 Matrices = list[Array]
 
-_BATCHED = 6
+_BATCHED = 24
 """Cones up to this size share a panel with the others of their size."""
-_TINY = 40
-"""Up to so many entries of X, python-flint is as quick as compiled code, at any precision of the latter."""
+_TINY, _CHEAP_BITS = 40, 320
+"""Up to so many entries of X, python-flint is as quick as compiled code, and no quicker with fewer bits."""
 _SPARSE_FILL = 1 / 6
 """A large cone is sparse if the constraints touch less than this fraction of its entries."""
 
@@ -52,8 +52,9 @@ class System:
 
     def wider(self, bits: float) -> "System":
         """The same system in the cheapest arithmetic beyond doubles that has so many bits."""
-        tiny = (self.sizes**2).sum() <= _TINY
-        return self.at(rung(max(bits, COMPILED[-1] + 1 if tiny else DOUBLE + 1)))
+        if (self.sizes**2).sum() <= _TINY:
+            return self.at(in_words(max(bits, _CHEAP_BITS)))
+        return self.at(rung(max(bits, DOUBLE + 1)))
 
     @cached_property
     def errors(self) -> "System":
@@ -88,7 +89,7 @@ class System:
         for cones in groups:
             n, inside = int(self.sizes[cones[0]]), np.isin(cone, cones)
             support = np.unique(flat[inside])
-            if n <= _BATCHED or not 0 < len(support) < _SPARSE_FILL * n * n:
+            if n <= SMALL or len(cones) > 1 or not 0 < len(support) < _SPARSE_FILL * n * n:
                 support = np.arange(n * n)
             column = np.searchsorted(cones, cone[inside]) * len(support)
             column += np.searchsorted(support, flat[inside])

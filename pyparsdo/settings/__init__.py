@@ -13,8 +13,8 @@ DOUBLE = 53
 LIMB = DOUBLE - 1
 """The bits that each double adds to a number that is a sum of doubles."""
 
-COMPILED = 2 * LIMB, 4 * LIMB, 6 * LIMB
-"""The precisions that have compiled arithmetic: double-double, quad-double and six doubles."""
+COMPILED = 2 * LIMB, 4 * LIMB, 6 * LIMB, 8 * LIMB
+"""The precisions that have compiled arithmetic: double-double, quad-double, six doubles and eight."""
 
 ROUNDOFF = 2.0**-DOUBLE
 """The relative error of one operation on doubles, and the noise of data that were rounded once."""
@@ -38,11 +38,16 @@ COARSE = SAFETY * ROUGH
 """The least quantity that these show to be nonzero, and the largest error with which anything is decided."""
 
 
+def in_words(bits: float) -> int:
+    """The precision in which python-flint gives at least so many bits."""
+    return 64 * -int(-bits // 64)
+
+
 def rung(bits: float) -> int:
     """The cheapest precision that has at least so many bits."""
-    return next((least for least in (DOUBLE, *COMPILED) if least >= bits), 64 * -int(-bits // 64))
+    return next((least for least in (DOUBLE, *COMPILED) if least >= bits), in_words(bits))
 
 
 def above(bits: int) -> int:
     """The precision to try when this one does not suffice."""
-    return rung(bits + 1 if bits < COMPILED[-1] else 2 * bits)
+    return rung(bits + 1) if bits in (DOUBLE, *COMPILED[:-1]) else in_words(2 * bits)

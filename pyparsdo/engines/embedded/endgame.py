@@ -6,7 +6,7 @@ are asked for. A near miss shows itself on the way, as ratios that do not settle
 
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from math import comb
+from math import ceil, comb
 from typing import ClassVar
 
 import numpy as np
@@ -32,6 +32,7 @@ from ...numerics.arithmetic import (
     mid,
     power,
     powers,
+    roundoff,
     size,
 )
 from ...sdp.track import Piece, Track
@@ -55,8 +56,10 @@ from ...settings.tracking import (
 )
 from .stepping import PROBE_ORDERS, Decision, Progress, Sighting, radius
 
-_FIRST_ORDER, _ORDER = 11, 18
-"""A first look from near an analytic point needs fewer terms than tracking does."""
+_FIRST_ORDER, _ORDER, _LAST_ORDER = 11, 18, 24
+"""A look from near an analytic point needs fewer terms than tracking does, but more may save a step."""
+_UNUSED = 3
+"""The error of a pole is that of ratios which lie so many terms before the last."""
 _THOROUGH = 3
 """While a singular point is far or may be a near miss, every so many steps try to settle it."""
 
@@ -95,7 +98,8 @@ class Endgame:
         needed = gain + max(gain, -log2(at.margin)) + 2 * nearer - log2(ROUGH if closing else COARSE)
         if closing and not at.system.noise:
             # The centre's Hessian squares the margins, and its solves with the kernel square them again.
-            lost = (log2(noise_gain(at)) + nearer) * (2 if at.node.structure.unique else 3)
+            lost = 2 * (log2(at.condition) + nearer)
+            lost = lost if at.node.structure.unique else max(lost, 3 * (nearer - log2(at.margin)))
             needed = max(needed, lost - log2(self._goal(at)))
         if not needed <= bits_for(self.digits) << DOUBLINGS:
             raise IllConditioned("the solution is too ill-conditioned")
@@ -106,8 +110,8 @@ class Endgame:
         past = (exact(at.node.epsilon) > self.suspect) == (scale > 0) and len(progress.pieces) > 1
         if past and not progress.sighting and at.sensitivity < BENIGN:
             return Decision(Series(at, scale, 1), finish=Track("passed", at.node))
-        series = Series(at, scale, _FIRST_ORDER if near else _ORDER)
-        thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 1
+        series = Series(at, scale, (before and before.order) or (_FIRST_ORDER if near else _ORDER))
+        thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 0
         decision = self._decide(series, t_end, before, thorough or bool(before and before.sharp))
         if decision.finish or decision.t >= t_end:
             return decision
@@ -137,7 +141,8 @@ class Endgame:
             ):
                 return Decision(series, pole.t, ending)
             if (jump := _jump(series, pole, goal)) is not None:
-                return Decision(series, min(jump, t_end), sighting=replace(sighting, near=True))
+                terms = _terms(series, pole, goal, mid(1 - jump / pole.t))
+                return Decision(series, min(jump, t_end), sighting=replace(sighting, near=True, order=terms))
             sighting = replace(sighting, near=bool(noise and _is_located(series, pole, NOISIEST)))
         return Decision(series, _plain_step(series, monitors[-1], t_end), sighting=sighting)
 
@@ -179,16 +184,30 @@ def _is_located(series: Series, pole: Pole, blur: Real) -> bool:
     return bool(pole.doubt * abs(series.scale) <= blur and pole.doubt <= COARSE * pole.t)
 
 
+def _rate(series: Series, pole: Pole, goal: Real) -> tuple[float, float]:
+    """The bits that each term gains on the pole's place from here, and those that the goal takes."""
+    gained = -log2(max(pole.doubt / pole.t, roundoff(series.y))) / (series.order - _UNUSED)
+    return gained, log2(SAFETY * pole.t * abs(series.scale) / goal)
+
+
+def _terms(series: Series, pole: Pole, goal: Real, left: Real) -> int:
+    """The order that reaches the goal from this fraction of the distance, if a moderate one does."""
+    gained, wanted = _rate(series, pole, goal)
+    order = _UNUSED + ceil(wanted / (gained - log2(left) / pole.root))
+    return order if _FIRST_ORDER < order <= _LAST_ORDER else _FIRST_ORDER
+
+
 def _jump(series: Series, pole: Pole, goal: Real) -> Real | None:
     """A t just short of the pole, if the series holds there and it saves more than a step.
 
     An error e of the ratios may hide a pair of roots √e apart, and a tail e moves a triple root by ∛e: the
     jump stays clear of both. Nor does it go nearer than the goal needs, which would only cost precision or
-    run into noise: the error falls at least like the `MAX_ROOT`-th power of the distance.
+    run into noise: each term gains the bits of the distance, over the cycle number.
     """
     unit, tail = abs(series.scale), series.tail(pole.t)
     hidden = SLACK * max(power(pole.doubt / pole.t, 1 / 2), power(tail, 1 / 3))
-    enough = power(goal / max(mid(pole.doubt * unit), tail, goal), 1 / MAX_ROOT) / SLACK**2
+    gained, wanted = _rate(series, pole, goal)
+    enough = arb(2) ** (min(gained - wanted / (_FIRST_ORDER - _UNUSED), -log2(SLACK)) * pole.root)
     split = split_by_noise(float(_felt(series.at, series.at.sensitivity)), pole.order)
     left = max(hidden, enough, (pole.t * unit) ** 2 / SAFETY, min(1 / SLACK, split / COARSE))
     t = mid(pole.t * (1 - left))

@@ -33,6 +33,8 @@ class Sighting:
     error: Real = None
     near: bool = False
     """Whether the next node is likely to settle it."""
+    order: int | None = None
+    """The terms that this should take."""
     sharp: bool = False
     """Whether it is located well enough to deserve a closer look from there."""
 
