@@ -58,6 +58,8 @@ class Face:
     rank_S: Array
     far_X: Matrices
     far_y: Array
+    may_grow: tuple[bool, bool] = True, True
+    """False for X, or for S, if it is known to be unique."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,8 @@ Directions = tuple[Matrices, Callable[[Array], Matrices]]
 def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: bool = True) -> Face:
     """A maximally complementary solution at the limit's ε. Raises NumericalError if the ranks are unclear."""
     X, y, epsilon = [double(x) for x in limit.X], double(limit.y), float(limit.epsilon)
-    face = Face(X, y, limit.rank_X, limit.rank_S, X, y)
+    grow_X, grow_S = grow_X and not limit.unique_X, grow_S and not limit.unique_S
+    face = Face(X, y, limit.rank_X, limit.rank_S, X, y, (grow_X, grow_S))
     if (limit.rank_X + limit.rank_S == system.sizes).all():
         return face
     with precision(limit.bits):
@@ -122,11 +125,15 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
 
 
 def joined(system: System, face: Face, limit: Limit) -> Face:
-    """The face, with that of a limit which it should hold but does not, where rounding explains that.
+    """The face, in the light of another limit at its point.
 
-    Between small eigenvalues, the solution can cross a nearly optimal face on an interval that is narrower
-    than the error of its ends. They are one point then, and the mean of their solutions has its ranks.
+    A direction can be so nearly feasible that one limit takes it for one, while the other rules it out.
+    Or the solution moves along it on an interval that is narrower than the error of its ends. They are
+    one point then, and the mean of their solutions has its ranks.
     """
+    too_large = (face.rank_X > limit.rank_X).any(), (face.rank_S > limit.rank_S).any()
+    if (limit.unique_X and too_large[0]) or (limit.unique_S and too_large[1]):
+        return optimal_face(system, limit, grow_X=face.may_grow[0], grow_S=face.may_grow[1])
     if limit.turn == np.inf or ((limit.rank_X <= face.rank_X) & (limit.rank_S <= face.rank_S)).all():
         return face
     other = optimal_face(system, limit)
@@ -168,7 +175,7 @@ def _check_optimal(system: System, face: Face, epsilon: float, tolerance: float,
     equations = [(system.apply(face.X) - system.rhs(epsilon), bulk)]
     for X, s, u, v in zip(face.X, S, roots_X, roots_S, strict=True):
         equations.append((X @ s / max(1.0, size(X), size(s)), u[:, :, None] * v[:, None]))
-    floor = WITNESS * max(accuracy, CONSISTENT)
+    floor, tolerance = WITNESS * max(accuracy, CONSISTENT), min(tolerance, SLACK * ROUGH)
     if not all((np.abs(left) <= max(tolerance, floor) * terms + floor).all() for left, terms in equations):
         raise Inconsistent("no feasible solution bears out the ranks at a singular point")
 
@@ -271,7 +278,7 @@ def _definite_element(basis: list[Array]) -> tuple[Array, list[Array] | None]:
 
 
 def _exposing(basis: list[Array], normal: list[Array], element: list[Array]) -> list[Array]:
-    """The difference of complementary matrices off and in the span. Clarabel's ranges have half its digits."""
+    """The difference of complementary matrices off and in the span, whose rough ranges are polished."""
     Z, M, layout = join(normal), join(element), Layout([len(a) for a in normal])
     if min(size(Z), size(M)) > DEFINITE:
         rows = flat(basis).T

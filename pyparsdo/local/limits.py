@@ -1,5 +1,7 @@
 """The limit of a tracked solution at a singular point, and its ranks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..numerics.arithmetic import Real, compiled, double, eigenvalues, exact, like, spectrum
@@ -23,16 +25,17 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Re
 
     An eigenvalue counts as zero if it is within the accuracy, and has fallen to a fraction of itself.
     The accuracy then covers those that did. If `own` is the part of it that is not due to the data's noise,
-    a solution with small eigenvalues is judged by what the noise does to each of them.
+    a solution with eigenvalues that are small, or small beside the accuracy, is judged by what the noise
+    does to each of them.
     """
     system, panels, turn = at.system, len(at.system.panels), np.inf
-    spectra = [spectrum(M) for M in full_matrices(system, node, at.V)]
-    values = [double(v) if compiled(v) else v for v, _ in spectra]
+    matrices = full_matrices(system, node, at.V)
+    values = [double(v) if compiled(v) else v for v in map(eigenvalues, matrices)]
     before = [like(eigenvalues(M), v) for M, v in zip((*at.W_full, *at.S_full), values, strict=True)]
     pairs = list(zip(values, before, strict=True))
     fallen = [np.asarray(v < b / SLACK, dtype=bool) for v, b in pairs]
     margin = min(v[~z].min(initial=1.0) for v, z in zip(values, fallen, strict=True))
-    graded = own is not None and system.noise and margin * BENIGN < 1
+    graded = own is not None and system.noise and margin < max(1 / BENIGN, BENIGN * accuracy)
     zeros = [
         np.minimum(double(b) * float(shake(at).blur) + float(own), float(accuracy)) if graded else accuracy
         for b in before
@@ -43,7 +46,7 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Re
     ]
     if graded:
         margin = min(v[~z].min(initial=1.0) for v, z in zip(values, vanishes, strict=True))
-        turn = max(own / margin, SLACK * turn_of_T(at, spectra, vanishes), system.noise)
+        turn = max(own / margin, SLACK * turn_of_T(at, list(map(spectrum, matrices)), vanishes), system.noise)
     left = max((abs(x) for v, z in zip(values, vanishes, strict=True) for x in v[z]), default=0.0)
     rank_X, rank_S = node.structure.ranks(system)
     return Limit(
@@ -58,6 +61,13 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Re
         bits=system.bits,
         turn=float(turn),
     )
+
+
+def at_regular_point(system: System, node: Node, limit: Limit) -> Limit:
+    """The limit, if the Newton system stays regular there: a side is unique unless the other loses rank."""
+    rank_X, rank_S = node.structure.ranks(system)
+    unique_X, unique_S = bool((rank_S == limit.rank_S).all()), bool((rank_X == limit.rank_X).all())
+    return replace(limit, unique_X=unique_X, unique_S=unique_S)
 
 
 def lost_rank(system: System, node: Node, limit: Limit) -> int:

@@ -9,13 +9,15 @@ from functools import cache, partial
 from math import comb
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import brentq
 
-from ..numerics.arithmetic import Array, eigenvalues, horner, spectrum, transpose, whitening
+from ..numerics.arithmetic import Array, definite, eigenvalues, horner, transpose, whitening
 from ..numerics.effort import spend
 from ..sdp.system import Matrices
 from ..settings import ROUNDOFF, SLACK
 
+_ROOT_STEPS = 60
 _SAMPLES = 8
 """Places in a failed interval at which to look for a negative eigenvalue, to bracket a root."""
 _FINEST = 2.0**-6
@@ -51,12 +53,7 @@ def _definite(matrices: Array, floor: float) -> bool:
     spend()
     diagonal = np.einsum("...ii->...i", matrices)
     diagonal -= floor
-    if not (diagonal > 0).all():
-        return False
-    try:
-        return matrices.shape[-1] == 1 or bool(np.isfinite(np.linalg.cholesky(matrices)[..., -1, -1]).all())
-    except np.linalg.LinAlgError:
-        return False
+    return bool((diagonal > 0).all()) and (matrices.shape[-1] == 1 or definite(matrices))
 
 
 def _definite_on(M: Array, a: float, b: float, floor: float) -> bool:
@@ -64,15 +61,31 @@ def _definite_on(M: Array, a: float, b: float, floor: float) -> bool:
     return _definite(coefficients, floor)
 
 
-def _lowest(M: Array, t: float) -> float:
-    return float(eigenvalues(horner(M, t)).min())
+def _lowest(M: Array, t: float) -> tuple[float, Array]:
+    """The least eigenvalue at t, and the polynomial vᵀ M v for its eigenvector v."""
+    at = horner(M, t)
+    cone = int(np.linalg.eigvalsh(at)[:, 0].argmin()) if len(at) > 1 else 0
+    values, v, *_ = lapack.dsyevr(at[cone], range="I", il=1, iu=1)
+    return float(values[0]), M[:, cone] @ v[:, 0] @ v[:, 0]
 
 
-def _slope(M: Array, t: float) -> float:
-    values, vectors = spectrum(horner(M, t))
-    cone = values[:, 0].argmin()
-    v = vectors[cone, :, 0]
-    return float(v @ horner(M[1:, cone] * np.arange(1, len(M))[:, None, None], t) @ v)
+def _root_before(M: Array, inside: float, t: float, floor: float) -> float:
+    """A root between a definite and an indefinite place.
+
+    The eigenvector at t has a root before t, where the least eigenvalue is still not positive. These roots
+    fall to that of the eigenvalue as fast as Newton's method would.
+    """
+    for _ in range(_ROOT_STEPS):
+        along = _lowest(M, t)[1][:, None]
+        if not horner(along, t)[0] < 0 < horner(along, inside)[0]:
+            break
+        t, last = (
+            brentq(lambda s, p: horner(p, s)[0], inside, t, (along,), floor * t / SLACK**2, disp=False),
+            t,
+        )
+        if last - t <= floor * t / SLACK:
+            break
+    return float(t)
 
 
 def _first_root(M: Array, h: float, floor: float) -> float | None:
@@ -85,7 +98,7 @@ def _first_root(M: Array, h: float, floor: float) -> float | None:
         if _definite(horner(M, t), floor):
             inside = t
         elif not _definite(horner(M, t), -floor):
-            return float(brentq(lambda s: _lowest(M, s), inside, t, xtol=floor * h / SLACK**2, disp=False))
+            return _root_before(M, inside, t, floor)
     return None
 
 
@@ -96,10 +109,10 @@ def _reach_one(M: Array, h: float, floor: float) -> Reach:
         return Reach(0.0)
     root = _first_root(M, h, floor)
     if root is not None:
-        slope = -_slope(M, root)
+        slope = -float(horner(_lowest(M, root)[1][1:] * np.arange(1, len(M)), root))
         safe = root - 2 * floor / slope if slope > 0 else 0.0
         # A root that is far flatter than its secant is a multiple one, or a cluster.
-        steep = safe > root / 2 and slope * root > _lowest(M, root / 2) / SLACK**2
+        steep = safe > root / 2 and slope * root > _lowest(M, root / 2)[0] / SLACK**2
         if steep and _definite_on(M, 0, safe, floor):
             return Reach(min(safe, h), root, slope)
         h = min(h, root)

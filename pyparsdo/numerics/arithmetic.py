@@ -34,6 +34,8 @@ Real = Any
 _RESOLVED = 1e-7
 """Eigenvalues above this fraction of the largest keep nine digits in double precision."""
 
+_ONE_BY_ONE = 24
+"""The order from which a call of LAPACK for each matrix beats one of NumPy for the stack."""
 _SPARSE_PAYS, _SPARSE_FILL = 200, 0.02
 """The size above which, and the fill below which, a matrix is factored as a sparse one."""
 
@@ -269,6 +271,26 @@ def eigenvalues(a: Array) -> Array:
     return np.linalg.eigvalsh(double(a))
 
 
+def least_eigenvalue(a: Array) -> float:
+    """The least eigenvalue in a stack of symmetric matrices of doubles."""
+    if a.shape[-1] < _ONE_BY_ONE or not np.isfinite(a).all():
+        return float(eigenvalues(a).min())
+    return float(min(lapack.dsyevr(M.T, compute_v=0, range="I", il=1, iu=1)[0][0] for M in a))
+
+
+def definite(a: Array) -> bool:
+    """Whether each symmetric matrix in a stack of doubles is definite, the last first. May overwrite them."""
+    if a.shape[-1] >= _ONE_BY_ONE:
+        roots = (
+            lapack.dpotrf(M.T, lower=1, clean=0, overwrite_a=1) for M in a.reshape(-1, *a.shape[-2:])[::-1]
+        )
+        return all(not failed and np.isfinite(root[-1, -1]) for root, failed in roots)
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(a)[..., -1, -1]).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
 def _graded_spectrum(a: Array) -> tuple[Array, Array]:
     """Take the large eigenvalues from double precision, and recurse on the Schur complement."""
     # A complement may be rounding error alone. Only if it is symmetric must it have a large eigenvalue.
@@ -321,6 +343,8 @@ def whitening(a: Array) -> Array:
 
 def powers(t: Real, count: int, model: Array) -> Array:
     """1, t, t², ... in the arithmetic of `model`."""
+    if not is_wide(model):
+        return np.power(t, np.arange(count), dtype=float)
     return like([t**k for k in range(count)], model)
 
 

@@ -17,9 +17,9 @@ from ..numerics.arithmetic import (
     congruence,
     definite_solver,
     double,
-    eigenvalues,
     inverse,
     is_wide,
+    least_eigenvalue,
     like,
     matmul,
     mid,
@@ -131,5 +131,5 @@ def _moved(X: Matrices, dX: Matrices, step: float) -> Matrices:
 
 
 def _longest_step(roots: Matrices, direction: Matrices) -> float:
-    lowest = min(eigenvalues(double(congruence(R, d))).min() for R, d in zip(roots, direction, strict=True))
+    lowest = min(least_eigenvalue(double(congruence(R, d))) for R, d in zip(roots, direction, strict=True))
     return float(-1 / lowest) if lowest < 0 else np.inf

@@ -45,6 +45,7 @@ class Limit:
     `bounded` is false and X and y are the last ones computed. The tracked solution is known to go on
     beyond the point, optimal and with no other singular point, for the distance `continues`.
     `turn` is the error of the ranges of X and S, if more is known of it than `accuracy` tells.
+    `unique_X` and `unique_S` say that no other X, or no other S, is optimal at the point.
     """
 
     epsilon: fmpq
@@ -60,6 +61,8 @@ class Limit:
     certified: bool = False
     continues: float = 0.0
     turn: float = math.inf
+    unique_X: bool = False
+    unique_S: bool = False
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from ...errors import IllConditioned, NoConvergence, Unclear
-from ...local.limits import full_matrices, limit_at
+from ...local.limits import at_regular_point, full_matrices, limit_at
 from ...local.linearization import Linearization, noise_gain
 from ...local.noise import is_hidden, shake
 from ...local.poles import Pole, branch_point, nearest_pole, split_by_noise, uniformized
@@ -139,6 +139,8 @@ class Endgame:
                 and _is_located(series, pole, blur)
                 and (ending := _finish(series, pole, max(goal, blur)))
             ):
+                if ending.limit and at.node.structure.regular and any(w is monitors[-1] for w in others):
+                    ending = replace(ending, limit=at_regular_point(at.system, at.node, ending.limit))
                 return Decision(series, pole.t, ending)
             if (jump := _jump(series, pole, goal)) is not None:
                 terms = _terms(series, pole, goal, mid(1 - jump / pole.t))

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import IllConditioned, NoConvergence
-from ...local.limits import limit_at, lost_rank
+from ...local.limits import at_regular_point, limit_at, lost_rank
 from ...local.linearization import Linearization
 from ...local.newton import moved, residual, residual_size
 from ...local.poles import Pole, nearest_pole, split_by_noise
@@ -230,6 +230,7 @@ def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing
     accuracy = (series.tail(pole.t) + max(node.error, system.noise)) * node.magnitude + error * speed
     limit = limit_at(at, series.evaluate(pole.t), error, accuracy)
     regular = outlook.radius * WITHIN_RADIUS > pole.t and node.structure.regular
+    limit = at_regular_point(system, node, limit) if regular else limit
     if crossing and regular and lost_rank(system, node, limit) == 1:
         return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
     blur = split_by_noise(system.noise, pole.order) + SPREAD * limit.accuracy / max(speed, 1.0)

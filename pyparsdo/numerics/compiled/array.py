@@ -22,8 +22,10 @@ def _operation(name: str, *, reflected: bool = False) -> Callable[["Wide", Any],
     def method(self: "Wide", other: Any) -> "Wide":
         if type(other) is Wide and other.format is self.format:
             format, a, b = self.format, self.raw, other.raw
-        else:
+        elif type(other) is Wide:
             format, (a, b) = common(self, other)
+        else:
+            format, a, b = self.format, self.raw, self.format.raw(other)
         if reflected:
             a, b = b, a
         plan = plans.entrywise(a.shape, a.strides, b.shape, b.strides)
@@ -127,6 +129,9 @@ class Wide(_Array):  # type: ignore[misc]
     def diagonal(self, offset: int = 0, axis1: int = 0, axis2: int = 1) -> "Wide":
         return Wide(self.raw.diagonal(offset, axis1, axis2), self.format)
 
+    def take(self, indices: NDArray[np.intp], axis: int) -> "Wide":
+        return Wide(self.raw.take(indices, axis), self.format)
+
     def copy(self) -> "Wide":
         return Wide(self.raw.copy(), self.format)
 
@@ -161,7 +166,7 @@ class Wide(_Array):  # type: ignore[misc]
     __gt__, __ge__, __ne__ = _comparison(np.greater), _comparison(np.greater_equal), _comparison(np.not_equal)
 
     def __neg__(self) -> "Wide":
-        return self.__rsub__(0)
+        return self.__rsub__(0.0)
 
     def __abs__(self) -> "Wide":
         return self * np.copysign(1.0, self.leading)
@@ -242,7 +247,11 @@ def einsum(rule: str, *operands: Any) -> Any:
     """`np.einsum` of two arrays, with the letters of the result given."""
     if len(operands) != 2 or "." in rule or "->" not in rule:
         return NotImplemented
-    format, (a, b) = common(*operands)
+    first, second = operands
+    if type(first) is type(second) and first.format is second.format:
+        format, a, b = first.format, first.raw, second.raw
+    else:
+        format, (a, b) = common(first, second)
     return _contracted(plans.einsum(rule, a.shape, a.strides, b.shape, b.strides, format.size), a, b, format)
 
 
