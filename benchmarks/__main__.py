@@ -10,8 +10,8 @@ from pathlib import Path
 
 from .settings import FULL, QUICK, THREAD_VARIABLES, Settings
 
-SECTIONS = ("paper", "plots", "sweeps", "growth", "targets")
-NEED_CSDP = {"sweeps", "growth", "targets"}
+SECTIONS = ("paper", "plots", "sweeps", "growth", "targets", "arithmetic", "relaxations", "sdpa")
+NEED_CSDP = {"sdpa", "sweeps", "growth", "targets"}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -24,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=float, default=Settings.time_limit, metavar="SECONDS", help="for one partition")
     add("--budget", type=float, metavar="SECONDS", help="sample a peer whose sweep would take longer")
     add("--skip", action="append", default=[], metavar="PROBLEM", help="leave out a problem of growth")
+    add("--sdpa", action="append", default=[], type=Path, metavar="FOLDER", help="problems for sdpa")
     add("--pictures", type=Path, default=Settings.pictures, metavar="FOLDER", help="default: %(default)s")
     add("--write", type=Path, metavar="FILE", help="also put each section between its markers in FILE")
     return parser
@@ -36,13 +37,16 @@ def _flags(asked: argparse.Namespace) -> str:
         flags.append(f"--time-limit {asked.time_limit:g}")
     if asked.budget is not None:
         flags.append(f"--budget {asked.budget:g}")
+    flags += ["--sdpa FOLDER"] * bool(asked.sdpa)
     return " ".join(flags + [f"--skip {name}" for name in asked.skip])
 
 
 def main() -> int:
     parser = _parser()
     asked = parser.parse_args()
-    sections = asked.sections or SECTIONS
+    sections = asked.sections or [name for name in SECTIONS if name != "sdpa" or asked.sdpa]
+    if "sdpa" in sections and not any(any(folder.glob("*.direction.dat-s")) for folder in asked.sdpa):
+        parser.error("sdpa needs --sdpa FOLDER, with a NAME.direction.dat-s beside each NAME.dat-s")
     if unknown := set(sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
     if asked.threads < 1 or not asked.time_limit > 0:
@@ -53,7 +57,13 @@ def main() -> int:
     if asked.budget is not None:
         sizes = replace(sizes, budget=asked.budget)
     settings = Settings(
-        sizes, asked.engine, asked.threads, asked.time_limit, asked.pictures, tuple(asked.skip)
+        sizes,
+        asked.engine,
+        asked.threads,
+        asked.time_limit,
+        asked.pictures,
+        tuple(asked.skip),
+        tuple(asked.sdpa),
     )
 
     # A BLAS reads these as it is loaded, so the numerical modules are imported only now.

@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pyparsdo import Partition, partition
+from pyparsdo.numerics.arithmetic import cast, inverse, size, whitening
+from pyparsdo.settings import COMPILED
 
 from .checks import PEER_TOLERANCE, Wrong, check_csdp, check_reference, check_values, relative_error
 from .grid import Sweep, sweep
@@ -98,8 +100,11 @@ def check(name: str, result: Partition) -> None:
 
 @cache
 def warm_up(engine: str) -> None:
-    """Pay for the imports, and for starting and compiling Julia."""
+    """Pay for the imports, for compiling the arithmetic if it is not cached, and for starting Julia."""
     partition(case("elliptope").problem, engine=engine)
+    for bits in COMPILED:
+        a = cast(np.eye(8), bits)
+        size(inverse(a) @ whitening(a + a) / a[0, 0] - a @ a[0])
 
 
 @once
@@ -134,16 +139,24 @@ def fresh(name: str, settings: Settings) -> Fresh:
     return Fresh(len(result.transition_points), seconds, csdp_seconds(name, result), megabytes)
 
 
+def audited(result: Partition) -> float:
+    """The seconds of `verify`, which must pass."""
+    (audit,), seconds = clock(result.verify)
+    if not audit:
+        raise Wrong(f"the audit fails: {audit.failures[0]}")
+    return seconds
+
+
 def csdp_seconds(name: str, result: Partition) -> float:
     """The median time of one CSDP solve across the domain. Its values must be those of `result`."""
     csdp = Csdp(matrices(name))
     lo, hi = result.domain
     # Multiples of the golden ratio are spread evenly wherever the sequence is cut short.
     points = lo + (hi - lo) * (np.arange(1, UNIT_SOLVES + 1) * GOLDEN % 1)
-    solves: list[tuple[float, float]] = []
-    while len(solves) < UNIT_SOLVES and sum(seconds for seconds, _ in solves) < ENOUGH:
+    solves: list[tuple[float, float, float]] = []
+    while len(solves) < UNIT_SOLVES and sum(seconds for seconds, *_ in solves) < ENOUGH:
         solves.append(csdp.bare_solve(points[len(solves)]))
-    times, values = np.transpose(solves)
+    times, values, _ = np.transpose(solves)
     check_values(values, result.value(points[: len(solves)]), PEER_TOLERANCE)
     return float(np.median(times))
 

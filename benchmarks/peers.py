@@ -78,11 +78,12 @@ class Csdp:
         S, X = pair * matrices.weights
         return Solve(seconds, float(matrices.objective(epsilon) @ X), X, S)
 
-    def bare_solve(self, epsilon: float) -> tuple[float, float]:
-        """The seconds and the value, with no time spent on writing a solution."""
+    def bare_solve(self, epsilon: float) -> tuple[float, float, float]:
+        """The seconds, the value and the duality gap, with no time spent on writing a solution."""
         with self.command(epsilon) as (command, folder):
             seconds, said = _run(command, folder)
-        return seconds, -float(re.findall(r"Primal objective value: (\S+)", said)[0])
+        primal, dual = map(float, re.findall(r"objective value: (\S+)", said))
+        return seconds, -primal, abs(primal - dual)
 
     @contextmanager
     def command(self, epsilon: float) -> Iterator[tuple[list[str], Path]]:

@@ -22,6 +22,8 @@ class Sizes:
     medium: str
     large: str
     growth: tuple[str, ...]
+    relaxations: int | None = None
+    """How many of the relaxations run, the quickest first; all if None."""
 
 
 FULL = Sizes(
@@ -29,9 +31,9 @@ FULL = Sizes(
     budget=180,
     repeats=5,
     medium="max-cut-100",
-    large="max-cut-500",
+    large="max-cut-1000",
     growth=(
-        *(f"max-cut-{n}" for n in (50, 100, 200, 500)),
+        *(f"max-cut-{n}" for n in (50, 100, 200, 500, 1000)),
         *(f"box-{n}" for n in (10, 20, 40)),
         "blocks-200",
         "lp-1000",
@@ -44,6 +46,7 @@ QUICK = Sizes(
     medium="max-cut-50",
     large="max-cut-30",
     growth=("max-cut-30", "max-cut-50", "box-5", "box-10", "blocks-20", "lp-100"),
+    relaxations=3,
 )
 
 
@@ -52,6 +55,7 @@ class Settings:
     """`time_limit` is the seconds after which a partition is stopped, and counts as failed.
 
     `skip` names problems of `Sizes.growth` to leave out wherever they would run in a fresh process.
+    `folders` hold the problems of the section `sdpa`.
     """
 
     sizes: Sizes = FULL
@@ -60,3 +64,4 @@ class Settings:
     time_limit: float = 1800
     pictures: Path = Path("build/benchmarks")
     skip: tuple[str, ...] = ()
+    folders: tuple[Path, ...] = ()

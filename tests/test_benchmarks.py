@@ -19,7 +19,8 @@ from benchmarks import checks, davidenko, grid, peers, report  # noqa: E402
 from benchmarks.__main__ import SECTIONS  # noqa: E402
 from benchmarks.measure import matrices  # noqa: E402
 from benchmarks.problems import case  # noqa: E402
-from benchmarks.sections import paper  # noqa: E402
+from benchmarks.sections import paper, relaxations, sdpa  # noqa: E402
+from benchmarks.settings import QUICK, Settings  # noqa: E402
 
 needs_csdp = pytest.mark.skipif(shutil.which("csdp") is None, reason="CSDP is not installed")
 
@@ -77,6 +78,20 @@ def test_a_peer_solves_the_same_problem(peer, name):
 def test_a_wrong_answer_fails_its_check(circle_line, fault, message):
     with pytest.raises(checks.Wrong, match=message):
         checks.check_reference(circle_line, dataclasses.replace(case("circle-line").reference, **fault))
+
+
+@needs_csdp
+def test_a_folder_of_sdpa_files_is_run_and_checked(tmp_path):
+    head = "3\n1\n3\n"
+    (tmp_path / "a.dat-s").write_text(
+        head + "1 1 1\n0 1 1 2 1\n0 1 1 3 -1\n0 1 2 3 1\n1 1 1 1 1\n2 1 2 2 1\n3 1 3 3 1\n"
+    )
+    (tmp_path / "a.direction.dat-s").write_text(head + "0 0 0\n0 1 1 2 -4\n0 1 1 3 4\n")
+    assert "| a | 3 | 3 | 1 |" in sdpa.run(Settings(folders=(tmp_path,)))
+
+
+def test_a_relaxation_is_run_and_checked():
+    assert "| lasserre | 1 |" in relaxations.run(Settings(dataclasses.replace(QUICK, relaxations=1)))
 
 
 def test_a_change_of_rank_finds_one_transition_at_most():

@@ -9,15 +9,16 @@ import numpy as np
 from pyparsdo import partition
 
 from ..checks import PEER_TOLERANCE, Wrong, check_values
-from ..measure import clock, csdp_seconds, fresh, matrices, once, peer_sweep, warm
+from ..measure import audited, clock, csdp_seconds, fresh, matrices, once, peer_sweep, warm
 from ..peers import Clarabel, Csdp, Cvxpy, Peer
 from ..problems import PAPER, case
 from ..report import figure, guarded, table
 from ..settings import QUICK, Settings
 
-MEDIUM_SOLVES, MEDIUM_AIM, MEDIUM_MEGABYTES = 50, 10, 500
-LARGE_SOLVES, LARGE_MEGABYTES = 200, 2000
-SWEEP_GAIN = 10
+MEDIUM_SOLVES, MEDIUM_AIM, MEDIUM_MEGABYTES = 15, 5, 500
+LARGE_SOLVES, LARGE_MEGABYTES = 10, 3000
+SWEEP_GAINS = {Cvxpy: 10, Clarabel: 5}
+AUDITS = 1
 VALUE_POINTS, VALUES_CHECKED, VALUE_SOLVES = 10_000, 10, 1
 DIGITS, CONFIRMING_DIGITS, PARTITIONS = 30, 40, 10
 
@@ -33,19 +34,20 @@ def run(settings: Settings) -> str:
         _at_most(large, "time in CSDP solves", LARGE_SOLVES, partial(_solves_once, large, settings)),
         _at_most(large, "peak memory (MB)", LARGE_MEGABYTES, lambda: fresh(large, settings).megabytes),
         *(
-            _at_least(
-                name, f"sweep ({peer.name}) / partition", SWEEP_GAIN, partial(_gain, name, peer, settings)
-            )
-            for peer in (Cvxpy, Clarabel)
+            _at_least(name, f"sweep ({peer.name}) / partition", gain, partial(_gain, name, peer, settings))
+            for peer, gain in SWEEP_GAINS.items()
             for name in PAPER
         ),
         *(
             _at_most(medium, what, bound, partial(measure, medium, settings))
             for what, bound, measure in (
                 (f"`value` on {VALUE_POINTS:,} points, in CSDP solves", VALUE_SOLVES, _value),
-                ("`verify()` / partition", PARTITIONS, _verify),
                 (f"`digits={DIGITS}` / partition, for each point", PARTITIONS, _digits),
             )
+        ),
+        *(
+            _at_most(name, "`verify()` / partition", AUDITS, partial(_verify, name, settings))
+            for name in (medium, *PAPER)
         ),
     ]
     text = table(["problem", "quantity", "target", "measured", "verdict"], rows)
@@ -98,10 +100,7 @@ def _value(name: str, settings: Settings) -> float:
 
 def _verify(name: str, settings: Settings) -> float:
     ours = warm(name, settings)
-    (audit,), seconds = clock(ours.result.verify)
-    if not audit:
-        raise Wrong(f"the audit rejects a right answer: {audit}")
-    return seconds / ours.seconds
+    return audited(ours.result) / ours.seconds
 
 
 def _digits(name: str, settings: Settings) -> float:

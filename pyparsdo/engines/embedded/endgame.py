@@ -145,7 +145,9 @@ class Endgame:
             if (jump := _jump(series, pole, goal)) is not None:
                 terms = _terms(series, pole, goal, mid(1 - jump / pole.t))
                 return Decision(series, min(jump, t_end), sighting=replace(sighting, near=True, order=terms))
-            sighting = replace(sighting, near=bool(noise and _is_located(series, pole, NOISIEST)))
+            # No jump gets nearer, so the next node must settle it, unless it is a near miss.
+            if (noise or not precise) and _is_located(series, pole, NOISIEST):
+                sighting = replace(sighting, near=True, order=None if precise else series.order)
         return Decision(series, _plain_step(series, monitors[-1], t_end), sighting=sighting)
 
 
