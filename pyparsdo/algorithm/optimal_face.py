@@ -282,8 +282,9 @@ def _exposing(basis: list[Array], normal: list[Array], element: list[Array]) -> 
     Z, M, layout = join(normal), join(element), Layout([len(a) for a in normal])
     if min(size(Z), size(M)) > DEFINITE:
         rows = flat(basis).T
+        i, j = np.nonzero(rows)
         with attempting("exposing matrix"):
-            (Z, M), _ = polish(layout, Sparse(*np.nonzero(rows), rows[rows != 0], *rows.shape), Z, M, 0.0)
+            (Z, M), _ = polish(layout, Sparse(i, j, rows[i, j], len(rows), layout.size), Z, M, 0.0)
     return layout.matrices(Z - M)
 
 
