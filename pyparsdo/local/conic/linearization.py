@@ -6,7 +6,7 @@ dimensions, and the solution is moved to the analytic centre of that set.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -131,41 +131,56 @@ class Linearization:
         terms[program.first + program.cones.rows :] += self.size
         return float(np.abs(self.solve(program.shakes * terms)).max() + ROUNDOFF * self.size)
 
-    @cached_property
-    def kernel(self) -> Array:
-        """Rows that span the directions of the optimal set."""
-        sides = np.zeros((len(self.pins), self.program.order))
-        sides[np.arange(len(self.pins)), self.pins] = 1
+    def along(self, amounts: Array) -> Array:
+        """The direction of the optimal set that has these amounts, up to their signs, at the pins."""
+        sides = np.zeros((*amounts.shape[:-1], self.program.order))
+        sides[..., self.pins] = amounts
         return self.solve(sides)
 
     @cached_property
-    def barrier(self) -> "Barrier":
-        return Barrier(self, self.frame, self.margins)
+    def kernel(self) -> Array:
+        """Rows that span the directions of the optimal set."""
+        return self.along(np.eye(len(self.pins)))
 
     @cached_property
     def freedom(self) -> Array:
-        """What each direction of the optimal set does to a."""
-        return self.change_of_a(self.kernel)
+        """The parts of what each of them does to a."""
+        return self.frame.renewed(self.gain * self.frame.parts(self.kernel[:, self.program.first :]))
+
+    @cached_property
+    def in_play(self) -> Array:
+        """For each eigenvalue, whether its cone changes within the optimal set."""
+        owner = self.program.cones.owner
+        moved = np.abs(self.freedom).max(0) > SAFETY * self.error / self.size
+        return np.isin(owner, owner[self.frame.pairs[0, moved]])
+
+    @cached_property
+    def barrier(self) -> "Barrier":
+        return Barrier(self.frame, self.margins, self.freedom, self.in_play)
 
     def at(self, epsilon: float, y: Array, pins: Array | None = None) -> "Linearization":
         return Linearization(self.program, epsilon, y, self.signs, self.pins if pins is None else pins)
 
 
 class Barrier:
-    """-log det a along the optimal set, at the element with this frame and these eigenvalues."""
+    """-log det a in the cones that are in play, along the directions with the parts `freedom` in its frame."""
 
-    def __init__(self, at: Linearization, frame: Frame, values: Array) -> None:
-        if not (values > 0).all():
+    def __init__(self, frame: Frame, values: Array, freedom: Array, in_play: Array) -> None:
+        if not (values[in_play] > 0).all():
             raise Indefinite("the solution has left the cone")
-        self.inverse, self._duals = frame.element(1 / values), at.freedom * at.program.cones.metric
-        hessian = frame.whole(frame.parts(at.freedom) / values[frame.pairs].prod(0)) @ self._duals.T
-        self._root, info = lapack.dpotrf(hessian)
+        inverses, self._used = in_play / np.where(in_play, values, 1), in_play[frame.pairs[0]]
+        self.inverse = inverses[frame.pairs[0]] * (frame.pairs[0] == frame.pairs[1])
+        """The parts of a⁻¹."""
+        self._freedom, self._metric = freedom[:, self._used], frame.weights(np.ones(len(self._used)))
+        curvature = frame.weights(inverses[frame.pairs].prod(0))[self._used]
+        self._root, info = lapack.dpotrf((self._freedom * curvature) @ self._freedom.T)
+        self._frame = frame
         if info:
             raise Unclear("the optimal set has no clear centre")
 
     def towards(self, gradient: Array) -> tuple[Array, float]:
-        """The amounts of each direction that cancel this gradient, and their length in the barrier's norm."""
-        pull = self._duals @ gradient
+        """The amounts of each direction that cancel a gradient with these parts, and their length."""
+        pull = self._freedom @ (self._frame.renewed(gradient) * self._metric)[self._used]
         amounts = lapack.dpotrs(self._root, pull)[0]
         return amounts, float(np.sqrt(abs(amounts @ pull)))
 
@@ -177,11 +192,11 @@ def _pins(program: Program, primal: Array, dual: Array) -> Array:
 
 def _centred(at: Linearization) -> Array:
     """The step along the optimal set to its analytic centre."""
-    a = at.frame.element(at.margins)
+    a, directions = at.frame.element(at.margins), cache(lambda: at.frame.whole(at.freedom))
 
     def step(amounts: Array) -> tuple[float, Callable[[], Array]]:
-        frame = Frame(at.program.cones, a + amounts @ at.freedom) if amounts.any() else None
-        barrier = Barrier(at, frame, frame.values) if frame else at.barrier
+        frame = Frame(at.program.cones, a + amounts @ directions()) if amounts.any() else None
+        barrier = Barrier(frame, frame.values, frame.parts(directions()), at.in_play) if frame else at.barrier
         change, length = barrier.towards(barrier.inverse)
         last[:] = amounts + change / (1 + length * (length > CONTRACTION))
         return length, last.copy
@@ -189,7 +204,7 @@ def _centred(at: Linearization) -> Array:
     last = np.zeros(len(at.pins))
     if not newton(last.copy(), step, ROUGH / SLACK, limit=_CENTRING_STEPS)[1].reached:
         raise Unclear("the optimal set has no centre")
-    return np.asarray(last @ at.kernel)
+    return at.along(last)
 
 
 @using("Newton's method in cones")
@@ -198,11 +213,11 @@ def settle(start: Linearization) -> Linearization:
 
     def step(at: Linearization) -> tuple[float, Callable[[], Linearization]]:
         change, pins = at.step, at.pins
-        if len(pins) and np.abs(change).max() < at.margins.min(initial=np.inf) / SLACK:
+        if len(pins) and np.abs(change).max() < at.margins[at.in_play].min(initial=np.inf) / SLACK:
             change = at.step = change + _centred(at)
-            pins = _pins(at.program, at.kernel[pins < at.program.n], at.kernel[pins >= at.program.n])
         # Pins are good for as long as the optimal set moves them about as much as anything else.
-        drifted = len(pins) and np.abs(at.kernel).max() > SLACK**2
+        if drifted := len(pins) and np.abs(at.kernel).max() > SLACK**2:
+            pins = _pins(at.program, at.kernel[pins < at.program.n], at.kernel[pins >= at.program.n])
         size = float(np.abs(change).max()) / max(PATH * at.size, SLACK * at.error)
         return max(size, 2.0 * bool(drifted)), lambda: at.at(at.epsilon, at.y + change, pins)
 

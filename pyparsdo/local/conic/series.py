@@ -24,22 +24,28 @@ def _norms(at: Linearization, y: Array, u: Array) -> Array:
 
 
 class _Factors:
-    """The series of an element, with its coordinates as the left and the right factors of a product."""
+    """The series of an element, with its coordinates laid out as the factors of a product."""
 
     def __init__(self, cones: Cones, order: int) -> None:
         self._cones, self.terms = cones, np.zeros((order + 1, len(cones.metric)))
-        self.left, self.right = np.zeros((2, order + 1, len(cones.tensor[0])))
+        self._left, self._right = np.zeros((2, order + 1, len(cones.small[0])))
+        self._matrices = [np.zeros((order + 1, *panel.square.shape)) for panel in cones.large]
 
     def put(self, k: int, element: Array) -> None:
-        self.terms[k], self.left[k], self.right[k] = (
-            element,
-            element[self._cones.tensor[1]],
-            element[self._cones.tensor[2]],
-        )
+        _, left, right, _ = self._cones.small
+        self.terms[k], self._left[k], self._right[k] = element, element[left], element[right]
+        for matrices, panel in zip(self._matrices, self._cones.large, strict=True):
+            matrices[k] = element[panel.square]
 
     def times(self, other: "_Factors", k: int) -> Array:
-        """The terms of the k-th coefficient of the product, without that in the other's k-th."""
-        return np.asarray(np.einsum("jn,jn->n", self.left[1 : k + 1], other.right[k - 1 :: -1]))
+        """The k-th coefficient of the product, without its term in the other's k-th."""
+        out, _, _, coefficients = self._cones.small
+        terms = np.einsum("jn,jn->n", self._left[1 : k + 1], other._right[k - 1 :: -1])
+        result = np.bincount(out, terms * coefficients, self.terms.shape[1]).astype(float, copy=False)
+        for left, right, panel in zip(self._matrices, other._matrices, self._cones.large, strict=True):
+            product = (left[1 : k + 1] @ right[k - 1 :: -1]).sum(0)
+            result[panel.square] = (product + product.swapaxes(1, 2)) / 2
+        return result
 
 
 class _Coefficients:
@@ -54,9 +60,7 @@ class _Coefficients:
         at, frame, first = self.at, self.at.frame, self.at.program.first
         u = a = np.zeros(len(at.gain))
         if known:
-            square, product, back = frame.parts(
-                np.array([at.program.cones.collect(terms) for terms in known])
-            )
+            square, product, back = frame.parts(np.array(known))
             u = np.where(at.across, -back * at.turning, at.side * square / -2)
             a = u * at.mean_w + product
             side = side + at.pushed(frame.whole(a) / 2)
@@ -83,12 +87,17 @@ class _Centre:
 
     The central path s ∘ z = μ has a derivative (s', z') at μ = 0, with s ∘ z' + z ∘ s' = 1, exactly if it
     ends at the centre. So each coefficient moves along the optimal set until that of (s', z') exists too.
+    The cones that are not `in_play` have 0 in place of 1, since they would only add poles.
     """
 
     def __init__(self, series: _Coefficients, scale: float) -> None:
         self._series, self._scale = series, scale
         self._slope = _Coefficients(series.at, len(series.y) - 1)
-        self._solve(0, series.at.barrier.inverse, np.zeros(series.at.program.order))
+        at = series.at
+        self._halved = at.in_play[at.frame.pairs[0]] / np.where(
+            at.in_play[at.frame.pairs[0]], 2 * at.mean_a, 1
+        )
+        self._solve(0, at.frame.whole(at.barrier.inverse), np.zeros(at.program.order))
 
     def _solve(self, k: int, both: Array, side: Array) -> None:
         at, slope = self._series.at, self._slope
@@ -96,19 +105,17 @@ class _Centre:
         slope.w.put(k, slope.y[k, at.program.first :])
         slope.a.put(k, at.change_of_a(slope.y[k]) + 2 * both)
 
-    def _divided(self, terms: Array) -> Array:
-        at = self._series.at
-        return at.frame.whole(at.frame.parts(at.program.cones.collect(terms)) / (2 * at.mean_a))
+    def _pull(self, k: int) -> Array:
+        """The parts of what the k-th coefficient of (s', z') must add to both."""
+        series, slope, at = self._series, self._slope, self._series.at
+        return at.frame.parts(series.w.times(slope.w, k) - series.a.times(slope.a, k)) * self._halved
 
     def correct(self, k: int) -> None:
-        series, slope, at = self._series, self._slope, self._series.at
-        both = self._divided(series.w.times(slope.w, k) - series.a.times(slope.a, k))
-        amounts = at.barrier.towards(both)[0]
-        dy, da, left = amounts @ at.kernel, amounts @ at.freedom, at.program.cones.tensor[1]
+        series, at = self._series, self._series.at
+        dy = at.along(at.barrier.towards(self._pull(k))[0])
         series.y[k] += dy
-        series.put(k, series.u.terms[k], series.a.terms[k] + da)
-        both += self._divided(dy[at.program.first :][left] * slope.w.right[0] - da[left] * slope.a.right[0])
-        self._solve(k, both, slope.squares(k, self._scale))
+        series.put(k, series.u.terms[k], series.a.terms[k] + at.change_of_a(dy))
+        self._solve(k, at.frame.whole(self._pull(k)), self._slope.squares(k, self._scale))
 
 
 @dataclass(frozen=True)

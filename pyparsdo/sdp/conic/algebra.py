@@ -16,6 +16,7 @@ from ...errors import Overflow
 from ...numerics.arithmetic import Array
 from ...numerics.sparse import Sparse, runs
 
+_TERMWISE = 5
 _DENSE_ENTRIES, _DENSE_FILL = 10_000, 1 / 8
 """A frame up to this size, or beyond this fill, is applied as a dense matrix."""
 
@@ -104,16 +105,19 @@ class Cones:
         out, left, right = (np.concatenate([term[k] for term in terms]) for k in range(3))
         return out, left, right, np.concatenate([np.full(len(term[0]), term[3]) for term in terms])
 
-    def collect(self, terms: Array) -> Array:
-        """A product, from the products of the coordinates that `tensor` pairs."""
-        return np.bincount(self.tensor[0], terms * self._halves, len(self.metric))
+    @cached_property
+    def small(self) -> tuple[Array, Array, Array, Array]:
+        """The terms of a ∘ b outside the `large` panels."""
+        count = len(self.tensor[0]) - sum(
+            panel.square.size * (panel.slots.shape[1] + 1) for panel in self.large
+        )
+        out, left, right, coefficients = (column[:count] for column in self.tensor)
+        return out, left, right, coefficients / 2
 
     @cached_property
-    def _halves(self) -> Array:
-        return self.tensor[3] / 2
-
-    def product(self, a: Array, b: Array) -> Array:
-        return self.collect(a[self.tensor[1]] * b[self.tensor[2]])
+    def large(self) -> list[Panel]:
+        """The panels whose products are quicker as those of matrices."""
+        return [panel for panel in self.panels if panel.slots.shape[1] > _TERMWISE]
 
     @cached_property
     def pattern(self) -> tuple[Array, Array, Array]:
@@ -213,6 +217,17 @@ class Frame:
             amounts = amounts - (self._duals @ result[..., cones.rows :].T).T
         result[..., cones.rows :] += (self._columns @ amounts.T).T
         return result
+
+    def renewed(self, parts: Array) -> Array:
+        """`parts` of the `whole`, which differs in what the columns of a second-order cone leave."""
+        return self.parts(self.whole(parts)) if len(self.cones.spins) else parts
+
+    def weights(self, factors: Array) -> Array:
+        """What the products of two elements' parts count, in their inner product with these factors on each."""
+        cones, weights = self.cones, factors.copy()
+        weights[: cones.head] *= cones.metric[: cones.head]
+        weights[cones.head :][: 2 * len(cones.spins)] -= np.tile(factors[cones.corners], 2)
+        return weights
 
     def element(self, values: Array) -> Array:
         """The element with these eigenvalues."""
