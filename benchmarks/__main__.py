@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .settings import FULL, QUICK, THREAD_VARIABLES, Settings
 
-SECTIONS = ("paper", "plots", "sweeps", "growth", "targets", "arithmetic", "relaxations", "sdpa")
+SECTIONS = ("paper", "plots", "sweeps", "growth", "targets", "arithmetic", "relaxations", "sdpa", "cones")
 NEED_CSDP = {"sdpa", "sweeps", "growth", "targets"}
 
 

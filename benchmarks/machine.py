@@ -17,7 +17,7 @@ import os, sys
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
 print("\\n", os.waitstatus_to_exitcode(status), usage.ru_maxrss)
 """
-_BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
+BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def run_for_memory(command: list[str], folder: Path) -> tuple[int, float, str]:
@@ -25,7 +25,7 @@ def run_for_memory(command: list[str], folder: Path) -> tuple[int, float, str]:
     launch = [sys.executable, "-S", "-E", "-c", _LAUNCHER, *command]
     run = subprocess.run(launch, cwd=folder, capture_output=True, text=True, check=True)
     status, peak = map(int, run.stdout.split()[-2:])
-    return status, peak * _BYTES_PER_UNIT / 1e6, run.stderr
+    return status, peak * BYTES_PER_UNIT / 1e6, run.stderr
 
 
 def csdp_blas() -> str:

@@ -24,6 +24,8 @@ class Sizes:
     growth: tuple[str, ...]
     relaxations: int | None = None
     """How many of the relaxations run, the quickest first; all if None."""
+    rows: tuple[float, float] = 1, 10
+    """The multiples of a model's usual rows at which it is timed."""
 
 
 FULL = Sizes(
@@ -47,6 +49,7 @@ QUICK = Sizes(
     large="max-cut-30",
     growth=("max-cut-30", "max-cut-50", "box-5", "box-10", "blocks-20", "lp-100"),
     relaxations=3,
+    rows=(0.1, 1),
 )
 
 

@@ -23,7 +23,7 @@ Sparse = Any
 _DIAGONAL_PIVOT = 0.1
 _UPDATES = 48
 """The replaced columns at which a fresh factorization becomes the cheaper one."""
-_SWEEPS = 4
+_SWEEPS, _FEW = 4, 3
 _SPARE = 6
 """The random vectors beyond the dimension of a kernel that make it unlikely that one of it is missed."""
 
@@ -53,6 +53,13 @@ def diagonal(values: Array) -> tuple[Array, Array, Array]:
 def runs(starts: Array, lengths: Array) -> Array:
     """The indices from each start on, for its length, one run after another."""
     return np.asarray(np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum()))
+
+
+def each_times(matrix: Sparse, vectors: Array) -> Array:
+    """The product with a vector, or with each of several. SciPy's own loop pays only for many."""
+    if vectors.ndim == 2 and 0 < len(vectors) <= _FEW:
+        return np.array([matrix @ vector for vector in vectors])
+    return np.asarray((matrix @ vectors.T).T)
 
 
 def sums_exactly(a: Sparse, b: Sparse) -> bool:
@@ -137,14 +144,17 @@ class Updated:
     _schur: list[Array]
 
 
-def kernel(damped: Factor, part: slice, most: float = np.inf, damping: float = DAMPING) -> Array:
+def kernel(
+    damped: Factor, part: slice, most: float = np.inf, damping: float = DAMPING, first: int = 0
+) -> Array:
     """Rows that span the null space of a matrix, or `most` of it, as far as it shows in these unknowns.
 
     `damped` factors the matrix with ±`damping` added to its diagonal, so that a damped solve leaves a null
-    vector as it is, and shrinks any other direction by the damping over its singular value.
+    vector as it is, and shrinks any other direction by the damping over its singular value. The dimension is
+    `first` guessed to be this.
     """
     random, width = np.random.default_rng(0), len(range(damped.order)[part])
-    found, count = np.zeros((0, damped.order)), 2
+    found, count = np.zeros((0, damped.order)), first + (2 * _SPARE if first else 2)
     while width:
         vectors = np.zeros((count, damped.order))
         vectors[:, part] = random.standard_normal((count, width))
@@ -159,7 +169,7 @@ def kernel(damped: Factor, part: slice, most: float = np.inf, damping: float = D
         kept = squares > IN_KERNEL**2
         if not kept.any() or kept.sum() + _SPARE <= len(found) or kept.sum() >= most:
             return np.asarray((mixes[:, kept] / np.sqrt(squares[kept])).T @ found)
-        count = max(len(found), 2 * _SPARE)
+        count = max(len(found) - first * 3 // 4, 2 * _SPARE)
     return found
 
 

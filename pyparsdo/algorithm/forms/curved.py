@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import fmpq
 
-from ...engines.embedded.conic.arcs import ORDER, Contact, follow, is_invariant, margins
+from ...engines.embedded.conic.arcs import Contact, follow, is_invariant, margins
 from ...errors import IllConditioned, Unclear
 from ...local.conic.certificate import maximal_signs
 from ...local.conic.linearization import Linearization, pinned, polished, settle
@@ -45,13 +45,16 @@ class Curved(InCones):
 
     def __init__(self, program: Program, lift: ConicLift, lo: fmpq | None, hi: fmpq | None) -> None:
         super().__init__(program, lift, lo, hi)
-        self._patterns = self.ledger()
+        self._patterns, self._free = self.ledger(), (0, 0)
         self._contacts: dict[Edge, Contact] = {}
         """The limits at the points whose other side is still to come."""
 
     def seed(self, job: Job, tiling: Tiling, place: fmpq, width: float) -> Opening:
         epsilon = self.place(place)
-        at = settle(pinned(polished(self.program, epsilon, rough_solution(self.program, epsilon))))
+        at = settle(
+            pinned(polished(self.program, epsilon, rough_solution(self.program, epsilon)), self._free)
+        )
+        self._free = int((at.pins < self.program.n).sum()), int((at.pins >= self.program.n).sum())
         if not at.margins.min(initial=np.inf) > SAFETY * SLACK * max(at.error, ACCURATE * at.size):
             raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
         if len(at.pins) and not self.program.noise:
@@ -59,7 +62,7 @@ class Curved(InCones):
         return self._opening(_Start(self._expansion(at)))
 
     def _expansion(self, at: Linearization) -> Expansion:
-        return Expansion(at, max(abs(at.epsilon), self.program.unit / SAFETY) / SLACK, ORDER)
+        return Expansion(at, max(abs(at.epsilon), self.program.unit / SAFETY) / SLACK)
 
     def _opening(self, start: _Start) -> Opening:
         at, series = start.expansion.at, start.expansion.series()

@@ -171,16 +171,20 @@ class Barrier:
         inverses, self._used = in_play / np.where(in_play, values, 1), in_play[frame.pairs[0]]
         self.inverse = inverses[frame.pairs[0]] * (frame.pairs[0] == frame.pairs[1])
         """The parts of a⁻¹."""
-        self._freedom, self._metric = freedom[:, self._used], frame.weights(np.ones(len(self._used)))
+        self._freedom, self._metric = freedom.T[self._used], frame.weights(np.ones(len(self._used)))
         curvature = frame.weights(inverses[frame.pairs].prod(0))[self._used]
-        self._root, info = lapack.dpotrf((self._freedom * curvature) @ self._freedom.T)
+        scaled = self._freedom * np.sqrt(np.abs(curvature))[:, None]
+        less = scaled[curvature < 0]
+        self._root, info = lapack.dpotrf(
+            scaled.T @ scaled - 2 * less.T @ less if len(less) else scaled.T @ scaled
+        )
         self._frame = frame
         if info:
             raise Unclear("the optimal set has no clear centre")
 
     def towards(self, gradient: Array) -> tuple[Array, float]:
         """The amounts of each direction that cancel a gradient with these parts, and their length."""
-        pull = self._freedom @ (self._frame.renewed(gradient) * self._metric)[self._used]
+        pull = (self._frame.renewed(gradient) * self._metric)[self._used] @ self._freedom
         amounts = lapack.dpotrs(self._root, pull)[0]
         return amounts, float(np.sqrt(abs(amounts @ pull)))
 
@@ -261,9 +265,10 @@ def polished(program: Program, epsilon: float, y: Array) -> Linearization:
     raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
 
 
-def pinned(at: Linearization) -> Linearization:
-    """The same solution, with pins for the directions in which it is not unique."""
+def pinned(at: Linearization, expected: tuple[int, int]) -> Linearization:
+    """The same solution, with pins for the directions in which it is not unique: about so many of s and of z."""
     program = at.program
     damped = Linearization(program, at.epsilon, at.y, at.signs, damped=DAMPING).factor
-    primal, dual = (kernel(damped, part) for part in (slice(program.n), slice(program.n, program.order)))
+    parts = slice(program.n), slice(program.n, program.order)
+    primal, dual = (kernel(damped, part, first=count) for part, count in zip(parts, expected, strict=True))
     return at.at(at.epsilon, at.y, _pins(program, primal, dual))

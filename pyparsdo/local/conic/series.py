@@ -15,6 +15,8 @@ from ...numerics.journal import using
 from ...sdp.conic.algebra import Cones
 from .linearization import Linearization
 
+_ORDERS, _MANY_PINS = (24, 40), 30
+"""The highest order, and that with many pins, where a node costs more than its series."""
 _LAST = 3
 """A series is judged by so many terms, because a symmetry can make some of them vanish."""
 
@@ -170,9 +172,9 @@ class Series:
 class Expansion:
     """The series at a solution, and its probe, each made as far as it is asked for."""
 
-    def __init__(self, at: Linearization, scale: float, order: int) -> None:
-        self.at, self.scale, self._order = at, scale, order
-        self._series, self._probe = _Coefficients(at, order), None
+    def __init__(self, at: Linearization, scale: float) -> None:
+        self.at, self.scale, self.order = at, scale, _ORDERS[len(at.pins) > _MANY_PINS]
+        self._series, self._probe = _Coefficients(at, self.order), None
         self.turns, self._known, self._probed = bool(at.across.any()), 0, 0
         self._series.y[0] = at.y + at.step
         moved = at.frame.parts(at.step[at.program.first :]) * np.array([at.turning, at.gain])
@@ -183,7 +185,7 @@ class Expansion:
     def series(self, t: float = 0.0, tolerance: float = np.inf) -> Series:
         """With enough terms to be within the tolerance at t, if the order allows that."""
         own, program = self._series, self.at.program
-        while (k := self._known + 1) <= self._order:
+        while (k := self._known + 1) <= self.order:
             last = np.arange(max(k - _LAST, 0), k)
             if k > _LAST and (_norms(self.at, own.y[last], own.u.terms[last]) * t**last <= tolerance).all():
                 break
@@ -200,7 +202,7 @@ class Expansion:
         """The series of K(t)⁻¹v for a random v, up to this order."""
         own, program = self._series, self.at.program
         if self._probe is None:
-            self._probe = _Coefficients(self.at, self._order)
+            self._probe = _Coefficients(self.at, self.order)
             self._probe.solve(0, program.shakes[0] / np.abs(program.shakes[0]).max(), [])
         probe = self._probe
         for k in range(self._probed + 1, order + 1):

@@ -68,10 +68,14 @@ class ConicLift:
     @cached_property
     def _worth(self) -> Array:
         """What each eigenvalue adds to the rank of its block of rows, and to that of the multipliers."""
-        worth = np.ones((2, len(self.blocks)))
+        worth = np.ones((2, len(self.blocks)), np.int32)
         low = np.flatnonzero(self.layout.kinds[self.blocks] >= Kind.BORDERED)[::2]
         worth[0, low + 1] = worth[1, low + 1] = self.layout.orders[self.blocks[low]] - 1
         return worth
+
+    @cached_property
+    def _firsts(self) -> Array:
+        return np.flatnonzero(np.diff(self.blocks, prepend=-1))
 
     @cached_property
     def _wide(self) -> Array:
@@ -80,9 +84,10 @@ class ConicLift:
 
     def ranks(self, signs: Array, epsilon: float | None = None) -> tuple[Array, Array]:
         """The block ranks of X and S, if the eigenvalues belong to s (1), to z (-1) or to neither (0)."""
-        count, squares = len(self.layout.orders), self.squares
-        rows = np.bincount(self.blocks, self._worth[0] * (signs > 0), count).astype(int)
-        multipliers = np.bincount(self.blocks, self._worth[1] * (signs < 0), count).astype(int)
+        squares, sides = self.squares, self._worth * np.array([signs > 0, signs < 0])
+        rows, multipliers = both = np.zeros((2, len(self.layout.orders)), np.int32)
+        if len(signs):
+            both[:, self.blocks[self._firsts]] = np.add.reduceat(sides, self._firsts, axis=1)
         costly = 1 if epsilon is None else squares.costs[0] + epsilon * squares.costs[1] != 0
         rows[squares.blocks], multipliers[squares.blocks] = (
             self.layout.orders[squares.blocks] - costly,

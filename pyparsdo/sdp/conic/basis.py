@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import IllConditioned
 from ...numerics.arithmetic import Array
-from ...numerics.sparse import Factor, Updated, assembled, diagonal, entries
+from ...numerics.sparse import Factor, Updated, assembled, diagonal, each_times, entries
 from ...settings import ROUNDOFF, SAFETY
 from ...settings.conic import STALE
 from .program import PROBES, Program
@@ -62,7 +62,7 @@ class Basis:
         return np.array([self.rates[0] * y, self.rates[1] * y])
 
     def times(self, y: Array) -> Array:
-        return np.asarray((self.program.coupling @ (self.rates[0] * y).T).T - self.rates[1] * y)
+        return np.asarray(each_times(self.program.coupling, self.rates[0] * y) - self.rates[1] * y)
 
     def measured(self, sides: Array, given: Array, y: Array | None = None) -> Measured:
         """The solutions for several sides whose terms have the size `given`, refined from the guess y."""

@@ -24,8 +24,8 @@ from ..data import Data
 _PRIME = 2**61 - 1
 _LARGEST_ORDER = 30
 """The Jacobian of a semidefinite cone is dense in its entries, so a larger one needs the factored form."""
-_CROWD = 16
-"""The other cones matter once they have the entries of the largest matrix, and so do this many matrices."""
+_CROWD, _TINY = 16, 3
+"""The other cones matter once they have the entries of the largest matrix, and so do this many tiny ones."""
 _SMALL = 120
 """Up to this many entries, the semidefinite form of matrices is quick, and finds local dimensions too."""
 
@@ -160,8 +160,8 @@ class Conic:
         matrices = (self.layout.kinds == Kind.MATRIX) & (orders > 1)
         if not matrices.any():
             return True
-        entries, inside = self.layout.entries(), lengths[matrices].sum()
-        crowded = entries - inside + inside / _CROWD > lengths[matrices].max()
+        entries, tiny = self.layout.entries(), lengths[matrices & (orders <= _TINY)].sum()
+        crowded = entries - lengths[matrices].sum() + tiny / _CROWD > lengths[matrices].max()
         return bool(crowded and entries > _SMALL and orders[matrices].max() <= _LARGEST_ORDER)
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...numerics.arithmetic import Array
-from ...numerics.sparse import Sparse, entries
+from ...numerics.sparse import Sparse, each_times, entries
 from ...settings import ROUNDOFF, SLACK
 from ...settings.conic import FLOOR
 from .algebra import Cones, Frame
@@ -109,7 +109,7 @@ class Program:
 
     def terms(self, given: Array, pair: Array) -> Array:
         """The size of what each equation adds up, for a right-hand side of the size `given`."""
-        sizes = given + (self.bulk @ np.abs(pair[0]).T).T + np.abs(pair[1])
+        sizes = given + each_times(self.bulk, np.abs(pair[0])) + np.abs(pair[1])
         return np.asarray(sizes + FLOOR * sizes.max(-1, keepdims=True))
 
     def value(self, epsilon: float, y: Array) -> float:

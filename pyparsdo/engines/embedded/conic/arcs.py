@@ -21,7 +21,7 @@ from ....settings.conic import CURVED_STEPS, DISTANT, LOST
 from ....settings.tracking import SPREAD, WITHIN_RADIUS
 from ..stepping import radius
 
-ORDER, _PROBE_ORDERS = 24, (8, 16)
+_PROBE_ORDERS = 8, 16
 _LOOK_AHEAD = 1.25
 """A root is sought this far beyond where a series is accurate, so that no step ends just before one."""
 
@@ -103,7 +103,7 @@ def follow(expansion: Expansion, direction: int, end: float, *, invariant: bool,
             ):
                 raise IllConditioned("a series is less accurate than its terms suggest")
             run.add(step)
-            expansion = Expansion(following, step.scale, ORDER)
+            expansion = Expansion(following, step.scale)
         raise NoConvergence(f"the tracker used its {CURVED_STEPS} steps")
     except NumericalError as error:
         run.failure = error
@@ -145,7 +145,7 @@ def _step(run: Run, expansion: Expansion, direction: int, end: float, opens: boo
         valid = min(series.reach(tolerance), far)
         floor, wide = SLACK * tolerance, min(_LOOK_AHEAD * valid, far)
         root = first_crossing(margins(cones, series.up_to(way * wide).a), floor, opens=opens)
-        if (root is not None and root * wide <= valid) or len(series.y) > ORDER or valid == far:
+        if (root is not None and root * wide <= valid) or len(series.y) > expansion.order or valid == far:
             break
     closes = root is not None and root * wide <= valid
     target = min(valid, left) if root is None else root * wide * (1 if closes else WITHIN_RADIUS)

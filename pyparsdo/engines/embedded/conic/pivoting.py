@@ -9,8 +9,9 @@ from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ....errors import Inconsistent, NoConvergence, Unclear
+from ....errors import Inconsistent, NoConvergence, Singular, Unclear
 from ....numerics.arithmetic import Array
 from ....numerics.effort import spend
 from ....sdp.conic.basis import Basis, Column, Measured
@@ -164,10 +165,7 @@ class Cursor:
             block = None if h[first + row] else self._blocking(row, h, measured.error[0])
         self._column = None
         if block is None:
-            amounts = self.line.y[:, first + row] / h[first + row]
-            guess = self.line.y - np.outer(amounts, h)
-            guess[:, first + row] = amounts
-            self.basis = basis.flipped(column)
+            guess, self.basis = self._exchanged(column), basis.flipped(column)
         elif not len(block):
             return False
         else:
@@ -176,11 +174,27 @@ class Cursor:
                 there = shaken[block] - self.rates[block] * shaken[row] / self.rates[row]
                 block = block[[(there / np.abs(h[first + block])).argmin()]]
             self.jumped |= not zero[block[0]]
-            guess, self.basis = None, basis.flipped(column, basis.column(int(block[0])))
+            guess, self.basis = (
+                self._exchanged(column, other := basis.column(int(block[0]))),
+                basis.flipped(column, other),
+            )
         self._measure(guess)
         if (block is None or zero[block[0]]) and (zero != (self.margins == 0)).any():
             raise Unclear("two events are neither clearly the same nor clearly apart")
         return True
+
+    def _exchanged(self, *columns: Column) -> Array:
+        """The line in the basis that has these columns."""
+        places, images = (
+            [self._first + column.row for column in columns],
+            np.array([c.solution for c in columns]),
+        )
+        *_, amounts, info = lapack.dgesv(images[:, places].T, self.line.y[:, places].T)
+        if info:
+            raise Singular("a pivot is zero")
+        line: Array = self.line.y - amounts.T @ images
+        line[:, places] = amounts.T
+        return line
 
     def _blocking(self, row: int, h: Array, errors: Array | None = None) -> Array:
         """The rows that the other side of this one drives to zero first."""
