@@ -6,7 +6,7 @@ from functools import cached_property
 
 from flint import fmpq
 
-from ...errors import NumericalError
+from ...errors import NumericalError, Unclear
 from ...local.conic.linearization import polished
 from ...local.conic.sharpening import Sharp, Sharpener
 from ...local.conic.starts import rough_solution
@@ -18,7 +18,7 @@ from ...presolve import End
 from ...presolve.conic.lifting import ConicLift
 from ...sdp.conic.pieces import Piece, spot
 from ...sdp.conic.program import Program
-from ...settings import DOUBLE, ROUNDOFF, SAFETY
+from ...settings import DOUBLE, RELIABLE, ROUNDOFF, SAFETY
 from ..charts import Chart
 from ..layout import end_error
 from ..tiling import Edge, Job, Sides, Stretch, Tiling
@@ -146,6 +146,8 @@ class InCones:
             return
         try:
             at = polished(self.program, epsilon, rough_solution(self.program, epsilon))
+            if not at.margins.min(initial=math.inf) > RELIABLE * at.size:
+                raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
             edge.face = self.face(at.signs, self.ledger(), spot(epsilon, y=at.y))
         except NumericalError as error:
             gave_way("ranks at an end", error)

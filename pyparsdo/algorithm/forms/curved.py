@@ -23,9 +23,9 @@ from ...presolve.conic.lifting import ConicLift
 from ...sdp.conic.algebra import Frame
 from ...sdp.conic.pieces import spot
 from ...sdp.conic.program import Program
-from ...settings import ACCURATE, COARSE, SAFETY, SLACK
+from ...settings import COARSE, SAFETY, SLACK
 from ...settings.tracking import SPREAD
-from ..tiling import Edge, Job, Opening, Stretch, Tiling
+from ..tiling import FRACTIONS, Edge, Job, Opening, Stretch, Tiling
 from .conic import ConicLimit, InCones
 
 _NO_ROWS = np.zeros(0, int)
@@ -45,9 +45,24 @@ class Curved(InCones):
 
     def __init__(self, program: Program, lift: ConicLift, lo: fmpq | None, hi: fmpq | None) -> None:
         super().__init__(program, lift, lo, hi)
+        with attempting("units"):
+            self._balance()
         self._patterns, self._free = self.ledger(), (0, 0)
         self._contacts: dict[Edge, Contact] = {}
         """The limits at the points whose other side is still to come."""
+
+    def _balance(self) -> None:
+        """Make z as large as s, since the eigenvalues of w = s - z hold each only as well as the larger."""
+        program, tiling = self.program, self.tiling
+        if program.cones.polyhedral:
+            return
+        place = self.place(tiling.lo.position + FRACTIONS[0] * (tiling.hi.position - tiling.lo.position))
+        values = Frame(program.cones, rough_solution(program, place)[program.first :]).values
+        s, z = values.max(), -values.min()
+        if min(s, z) > COARSE * max(s, z):
+            factor = 2.0 ** round(np.log2(s / z))
+            self.program = self.tracked = replace(program, q=program.q * factor, p=program.p * factor)
+            self.lift = replace(self.lift, value_unit=self.lift.value_unit * factor)
 
     def seed(self, job: Job, tiling: Tiling, place: fmpq, width: float) -> Opening:
         epsilon = self.place(place)
@@ -55,7 +70,7 @@ class Curved(InCones):
             pinned(polished(self.program, epsilon, rough_solution(self.program, epsilon)), self._free)
         )
         self._free = int((at.pins < self.program.n).sum()), int((at.pins >= self.program.n).sum())
-        if not at.margins.min(initial=np.inf) > SAFETY * SLACK * max(at.error, ACCURATE * at.size):
+        if not at.zoomed(at.margins).min(initial=np.inf) > SAFETY * at.tolerance:
             raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
         if len(at.pins) and not self.program.noise:
             raise Unclear("doubles cannot show that exact data are degenerate")
@@ -101,6 +116,7 @@ class Curved(InCones):
                 dy,
                 da,
                 self._contacts[edge].accuracy + SPREAD * at.error,
+                at.zoomed(np.ones(len(signs))),
                 True,
             )
             limit = replace(edge.limits[-direction])
@@ -138,7 +154,7 @@ class Curved(InCones):
             slot = int(np.abs(Frame(program.cones, y[program.first :]).values).argmin())
             signs[slot] *= -1
         beyond = settle(Linearization(program, at.epsilon, y, signs))
-        fuzz = SAFETY * max(beyond.error, ACCURATE * beyond.size)
+        fuzz = SAFETY * beyond.tolerance
         if not abs(beyond.margins[slot]) <= fuzz < np.delete(beyond.margins, slot).min(initial=np.inf):
             raise Unclear("more than one eigenvalue is zero beyond a crossing")
         return beyond, slot, jumped
@@ -211,9 +227,11 @@ class Curved(InCones):
         y, accuracy = (contact.y + other.y) / 2, contact.accuracy + other.accuracy
         kinks = direction * (other.dy - contact.dy)[first:], direction * (other.da - contact.da)
         speed = max(np.abs(side.da).max() for side in (contact, other))
-        accuracy += speed * abs(contact.epsilon - other.epsilon)
+        accuracy += speed * abs(contact.epsilon - other.epsilon) / SLACK
         with attempting("ranks at a point"):
-            signs = maximal_signs(self.program.cones, y[first:], accuracy, *kinks, speed)
+            signs = maximal_signs(
+                self.program.cones, y[first:], accuracy / np.minimum(contact.zoom, other.zoom), *kinks, speed
+            )
             edge.face = self.face(signs, self._patterns, spot(self.place(edge.position), y=y))
 
 

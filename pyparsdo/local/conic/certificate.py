@@ -10,11 +10,11 @@ import numpy as np
 from ...errors import Unclear
 from ...numerics.arithmetic import Array
 from ...sdp.conic.algebra import Cones, Frame
-from ...settings import ROUGH, SAFETY, SLACK
+from ...settings import RELIABLE, SAFETY, SLACK
 
 
 def maximal_signs(
-    cones: Cones, w: Array, accuracy: float, kink_w: Array, kink_a: Array, speed: float
+    cones: Cones, w: Array, accuracy: Array, kink_w: Array, kink_a: Array, speed: float
 ) -> Array:
     """The signs of the mean w, where the derivatives of w and a, of the size `speed`, jump by these kinks.
 
@@ -30,7 +30,7 @@ def maximal_signs(
         kink = frame.parts(kink_a - side * kink_w) / (2 * speed)
         stray = np.abs(frame.whole(kink * ((pairs != -side).all(0) & ~on_T))).max()
         if not Frame(cones, frame.whole(kink * on_T) + off_T).values.min() > SLACK * max(
-            stray * SLACK**2, ROUGH
+            stray * SLACK, RELIABLE
         ):
             raise Unclear("the two sides of a point do not show that its ranks are the largest")
     return signs

@@ -26,7 +26,7 @@ from ...settings.tracking import CONTRACTION, FACTORIZATIONS, GRACE, PATH
 from .starts import damping
 
 _NO_PINS = np.zeros(0, int)
-_CENTRING_STEPS = 40
+_CENTRING_STEPS = _DAMPED_STEPS = 40
 
 
 class Linearization:
@@ -122,14 +122,40 @@ class Linearization:
         return self.solve(self.missing)
 
     @cached_property
-    def error(self) -> float:
-        """How far rounding leaves y from a solution, after the `step`."""
+    def _errors(self) -> Array:
         program = self.program
         terms = program.terms(
             np.abs(program.sides[0]) + np.abs(self.epsilon * program.sides[1]), self.solution
         )
         terms[program.first + program.cones.rows :] += self.size
-        return float(np.abs(self.solve(program.shakes * terms)).max() + ROUNDOFF * self.size)
+        return np.asarray(np.abs(self.solve(program.shakes * terms)).max(0))
+
+    @cached_property
+    def error(self) -> float:
+        """How far rounding leaves y from a solution, after the `step`."""
+        return float(self._errors.max() + ROUNDOFF * self.size)
+
+    @property
+    def tolerance(self) -> float:
+        """The error that a series from here is allowed."""
+        return max(ACCURATE * self.size, SLACK * self.error)
+
+    @cached_property
+    def zoom(self) -> Array:
+        """By how much each entry of y is held more tightly than that: a row near zero, if its error allows."""
+        rows, zoom = (
+            slice(self.program.first, self.program.first + self.program.cones.rows),
+            np.ones(len(self.y)),
+        )
+        share = np.maximum(
+            SLACK * self._errors[rows] / self.tolerance, SAFETY * np.abs(self.y[rows]) / self.size
+        )
+        zoom[rows] = 1 / np.clip(share, 1 / SLACK**2, 1)
+        return zoom
+
+    def zoomed(self, values: Array) -> Array:
+        """Eigenvalues, or the coordinates of an element, in those units. Both start with the rows."""
+        return np.asarray(values * self.zoom[self.program.first :][: values.shape[-1]])
 
     def along(self, amounts: Array) -> Array:
         """The direction of the optimal set that has these amounts, up to their signs, at the pins."""
@@ -237,32 +263,22 @@ def settle(start: Linearization) -> Linearization:
 
 @using("Newton's method in cones")
 def polished(program: Program, epsilon: float, y: Array) -> Linearization:
-    """A strictly complementary solution near a rough one, by Newton's method with damping.
+    """A solution near a rough one, by Newton's method with damping. Each eigenvalue goes by its sign."""
 
-    Raises NumericalError unless that converges with every eigenvalue clear of zero.
-    """
+    def signed(y: Array, damped: float) -> Linearization:
+        signs = np.where(Frame(program.cones, y[program.first :]).values > 0, 1, -1).astype(np.int8)
+        return Linearization(program, epsilon, y, signs, damped=min(max(damped, DAMPING), COARSE))
 
     def step(at: Linearization) -> tuple[float, Callable[[], Linearization]]:
         size = float(np.abs(at.missing).max()) / at.size
+        return size, lambda: signed(at.y + at.step, SLACK * size)
 
-        def advance() -> Linearization:
-            y = at.y + at.step
-            return Linearization(program, epsilon, y, at.signs, damped=min(max(size**1.5, DAMPING), COARSE))
-
-        return size, advance
-
-    for _ in range(GRACE + 1):
-        signs = np.where(Frame(program.cones, y[program.first :]).values > 0, 1, -1).astype(np.int8)
-        start = Linearization(program, epsilon, y, signs, damped=ROUGH / SLACK)
-        at, convergence = newton(
-            start, step, ACCURATE / SLACK, contraction=1.0, lag=GRACE + 1, limit=2 * FACTORIZATIONS
-        )
-        if not min(convergence.errors[-1:]) <= ACCURATE:
-            raise NoConvergence("Newton's method does not converge")
-        if at.margins.min(initial=np.inf) > SAFETY * ACCURATE * at.size:
-            return at
-        y = at.y
-    raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
+    at, convergence = newton(
+        signed(y, ROUGH), step, ACCURATE / SLACK**2, contraction=1.0, lag=FACTORIZATIONS, limit=_DAMPED_STEPS
+    )
+    if not convergence.errors[-1] <= ACCURATE / SLACK:
+        raise NoConvergence("Newton's method does not converge")
+    return at
 
 
 def pinned(at: Linearization, expected: tuple[int, int]) -> Linearization:

@@ -22,7 +22,7 @@ _LAST = 3
 
 
 def _norms(at: Linearization, y: Array, u: Array) -> Array:
-    return np.asarray(np.maximum(np.abs(y).max(1), at.size * np.abs(u).max(1, initial=0.0)))
+    return np.asarray(np.maximum(np.abs(y * at.zoom).max(1), at.size * np.abs(u).max(1, initial=0.0)))
 
 
 class _Factors:

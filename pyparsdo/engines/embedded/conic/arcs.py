@@ -16,7 +16,7 @@ from ....local.positivity import first_crossing, positive_reach
 from ....numerics.arithmetic import Array, horner
 from ....sdp.conic.algebra import Cones, Frame
 from ....sdp.conic.pieces import Piece
-from ....settings import ACCURATE, COARSE, ROUGH, SAFETY, SLACK
+from ....settings import COARSE, ROUGH, SAFETY, SLACK
 from ....settings.conic import CURVED_STEPS, DISTANT, LOST
 from ....settings.tracking import SPREAD, WITHIN_RADIUS
 from ..stepping import radius
@@ -30,7 +30,8 @@ _LOOK_AHEAD = 1.25
 class Contact:
     """The limit y of a solution at ε, the `signs` of its eigenvalues, and the derivatives of y and of a.
 
-    `error` bounds that of ε, and `accuracy` that of y. If it is `regular`, so is the Jacobian there.
+    `error` bounds that of ε, and `accuracy` that of y, or divided by `zoom` that of an eigenvalue. If it
+    is `regular`, so is the Jacobian there.
     """
 
     epsilon: float
@@ -40,6 +41,7 @@ class Contact:
     dy: Array
     da: Array
     accuracy: float
+    zoom: Array
     regular: bool
 
 
@@ -98,9 +100,7 @@ def follow(expansion: Expansion, direction: int, end: float, *, invariant: bool,
             if abs(at.epsilon) > DISTANT * at.program.unit and np.isinf(end):
                 raise NoConvergence("the solution is not affine on the way to infinity")
             following = settle(at.at(at.epsilon + step.scale, step.y.sum(0)))
-            if not np.abs(following.y + following.step - step.y.sum(0)).max() <= SAFETY * _tolerance(
-                following
-            ):
+            if not np.abs(following.y + following.step - step.y.sum(0)).max() <= SAFETY * following.tolerance:
                 raise IllConditioned("a series is less accurate than its terms suggest")
             run.add(step)
             expansion = Expansion(following, step.scale)
@@ -108,10 +108,6 @@ def follow(expansion: Expansion, direction: int, end: float, *, invariant: bool,
     except NumericalError as error:
         run.failure = error
     return run
-
-
-def _tolerance(at: Linearization) -> float:
-    return max(ACCURATE * at.size, SLACK * at.error)
 
 
 def _goes_on_for_ever(run: Run, series: Series, direction: int) -> bool:
@@ -131,7 +127,7 @@ def _goes_on_for_ever(run: Run, series: Series, direction: int) -> bool:
 
 def _step(run: Run, expansion: Expansion, direction: int, end: float, opens: bool) -> tuple[Series, bool]:
     """The series up to the next node, or else the last piece, which is then added to the run."""
-    at, cones, tolerance = expansion.at, expansion.at.program.cones, _tolerance(expansion.at)
+    at, cones, tolerance = expansion.at, expansion.at.program.cones, expansion.at.tolerance
     way, unit = direction * np.sign(expansion.scale), abs(expansion.scale)
     # The search goes a little beyond the end, so that a crossing at the end is seen as one.
     left = abs(end - at.epsilon) / unit
@@ -144,13 +140,13 @@ def _step(run: Run, expansion: Expansion, direction: int, end: float, opens: boo
         series = expansion.series(horizon, tolerance)
         valid = min(series.reach(tolerance), far)
         floor, wide = SLACK * tolerance, min(_LOOK_AHEAD * valid, far)
-        root = first_crossing(margins(cones, series.up_to(way * wide).a), floor, opens=opens)
+        root = first_crossing(margins(cones, at.zoomed(series.up_to(way * wide).a)), floor, opens=opens)
         if (root is not None and root * wide <= valid) or len(series.y) > expansion.order or valid == far:
             break
     closes = root is not None and root * wide <= valid
     target = min(valid, left) if root is None else root * wide * (1 if closes else WITHIN_RADIUS)
     step = series.up_to(way * target)
-    safe = target * positive_reach(margins(cones, step.a), floor, opens=opens, closes=closes)
+    safe = target * positive_reach(margins(cones, at.zoomed(step.a)), floor, opens=opens, closes=closes)
     clear, singular = _regular_reach(expansion, way, target) if expansion.turns else (np.inf, False)
     if safe == target <= clear and (closes or target == left):
         regular = not (singular or len(at.pins))
@@ -184,7 +180,7 @@ def _regular_reach(expansion: Expansion, way: float, target: float) -> tuple[flo
 
 def _check_residual(step: Series, epsilon: float, y: Array) -> Linearization:
     there = step.at.at(epsilon, y)
-    if not np.abs(there.missing).max() <= SAFETY * _tolerance(step.at):
+    if not np.abs(there.missing).max() <= SAFETY * step.at.tolerance:
         raise IllConditioned("a series is less accurate than its terms suggest")
     return there
 
@@ -195,12 +191,15 @@ def _contact(step: Series, regular: bool) -> Contact:
     dy, da = powers @ step.y, powers @ step.a
     accuracy = step.tail(1.0) + SPREAD * at.error
     frame = Frame(program.cones, step.y.sum(0)[program.first :])
-    zero = np.abs(frame.values) <= SAFETY * accuracy
-    values, rates = frame.values[zero], frame.diagonal(dy[program.first :])[zero]
-    if (np.abs(frame.values[~zero]) <= SLACK * SAFETY * accuracy).any() or not accuracy < LOST * at.size:
+    rates, zoom = frame.diagonal(dy[program.first :]), at.zoomed(np.ones(len(frame.values)))
+    # The root that was found first may be that of a slow eigenvalue, so the others may be off by their rates.
+    blurs = SAFETY * accuracy * (1 / zoom + np.minimum(np.abs(rates) * SAFETY / at.size, 1))
+    zero = np.abs(frame.values) <= blurs
+    values, rates = frame.values[zero], rates[zero]
+    if (np.abs(frame.values) <= SLACK * blurs)[~zero].any() or not accuracy < LOST * at.size:
         raise Unclear("an eigenvalue is neither clearly zero nor clearly positive at a point")
     speed = float(np.abs(rates).max(initial=0.0))
-    if zero.any() and not speed > accuracy / ROUGH / SLACK:
+    if zero.any() and not speed > SAFETY * SLACK * accuracy:
         raise Unclear("an eigenvalue does not cross zero clearly")
     shift = -float(values @ rates / (rates @ rates)) if zero.any() else 0.0
     epsilon, y = at.epsilon + step.scale * (1 + shift), horner(step.y, 1 + shift)
@@ -209,5 +208,5 @@ def _contact(step: Series, regular: bool) -> Contact:
     error = abs(step.scale) * (accuracy + spread) / (speed or at.size) + abs(np.spacing(epsilon))
     signs = np.where(zero, 0, at.signs).astype(np.int8)
     return Contact(
-        epsilon, float(error), y, signs, dy / step.scale, da / step.scale, accuracy + spread, regular
+        epsilon, float(error), y, signs, dy / step.scale, da / step.scale, accuracy + spread, zoom, regular
     )
