@@ -5,7 +5,7 @@ they all are. That excludes a crossing, a touch and a double crossing alike, wit
 """
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -161,10 +161,18 @@ def first_crossing(polynomials: Matrices, floor: float, *, opens: bool) -> float
             elif root := first_crossing([(M.T * places[1] ** np.arange(len(M))).T], floor, opens=True):
                 roots.append(root * places[1])
         elif falls.any():
-            roots.append(
-                brentq(partial(_lowest, M[:, falls]), places[k - 1], places[k], xtol=ROUNDOFF, disp=False)
-            )
+            roots.append(_root_between(M[:, falls], places[k - 1], places[k]))
     return min(roots, default=None)
+
+
+def _root_between(M: Array, a: float, b: float) -> float:
+    powers, flat = np.arange(len(M)), M.reshape(len(M), -1)
+
+    def lowest(t: float) -> float:
+        values = t**powers @ flat
+        return float((values if M.shape[-1] == 1 else np.linalg.eigvalsh(values.reshape(M.shape[1:]))).min())
+
+    return float(brentq(lowest, a, b, xtol=ROUNDOFF, disp=False)) if lowest(a) > 0 else a
 
 
 def positive_reach(polynomials: Matrices, floor: float, *, opens: bool, closes: bool) -> float:

@@ -189,7 +189,7 @@ class Linearization:
 
 
 class Barrier:
-    """-log det a in the cones that are in play, along the directions with the parts `freedom` in its frame."""
+    """-log det a in the cones that are in play, along directions with the parts `freedom` in its frame."""
 
     def __init__(self, frame: Frame, values: Array, freedom: Array, in_play: Array) -> None:
         if not (values[in_play] > 0).all():
@@ -282,7 +282,7 @@ def polished(program: Program, epsilon: float, y: Array) -> Linearization:
 
 
 def pinned(at: Linearization, expected: tuple[int, int]) -> Linearization:
-    """The same solution, with pins for the directions in which it is not unique: about so many of s and of z."""
+    """The same solution, with pins where it is not unique. About so many are `expected` for s and for z."""
     program = at.program
     damped = Linearization(program, at.epsilon, at.y, at.signs, damped=DAMPING).factor
     parts = slice(program.n), slice(program.n, program.order)

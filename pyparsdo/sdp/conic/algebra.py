@@ -223,7 +223,7 @@ class Frame:
         return self.parts(self.whole(parts)) if len(self.cones.spins) else parts
 
     def weights(self, factors: Array) -> Array:
-        """What the products of two elements' parts count, in their inner product with these factors on each."""
+        """What the products of two elements' parts count in their inner product, with these factors."""
         cones, weights = self.cones, factors.copy()
         weights[: cones.head] *= cones.metric[: cones.head]
         weights[cones.head :][: 2 * len(cones.spins)] -= np.tile(factors[cones.corners], 2)
