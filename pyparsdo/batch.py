@@ -2,11 +2,11 @@
 
 import inspect
 import traceback
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from .api.interface import Partition
@@ -17,6 +17,9 @@ from .problem.definition import Problem
 
 Outcome = Partition | Exception
 Arrivals = Generator[tuple[int, Outcome], None, None]
+
+_NAP = 0.2
+"""The seconds between two looks at whether the executor is still there."""
 
 
 def partition_many(
@@ -35,14 +38,15 @@ def partition_many(
 
     A worker that dies takes other problems with it, so each that was lost is tried again alone, and only
     one that fails then is given up. A death breaks a process pool for good: its work is finished on new
-    pools like it. After Ctrl-C the finished results are returned, with a `CancelledError` for each other.
-    Raises InputError for an unknown option, and whatever an executor raises that accepts no work at all.
+    pools like it. After Ctrl-C, or if a Dask client is closed, the finished results are returned, with a
+    `CancelledError` for each other. Raises InputError for an unknown option, and whatever an executor raises
+    that accepts no work at all.
     """
     _check(problems, executor, options)
     batch = _Batch(list(problems), options)
     outcomes: dict[int, Outcome] = {}
     arrivals = batch.in_turn() if executor is None else batch.on(executor)
-    with suppress(KeyboardInterrupt), closing(arrivals):
+    with suppress(KeyboardInterrupt, _Closed), closing(arrivals):
         for index, outcome in arrivals:
             outcomes[index] = outcome
             if progress is not None:
@@ -61,6 +65,10 @@ def _check(problems: object, executor: object, options: dict[str, Any]) -> None:
     known = list(inspect.signature(partition).parameters)[1:]
     if unknown := sorted(options.keys() - known):
         raise InputError(f"there is no option {unknown[0]!r}; the options are {', '.join(known)}")
+
+
+class _Closed(Exception):
+    """The executor has gone, and will settle no more futures."""
 
 
 class _Batch:
@@ -111,12 +119,7 @@ class _Batch:
                     if not waiting and not isinstance(error, BrokenProcessPool):
                         raise
                     lost[index] = error
-            # Unlike `as_completed`, a callback also hears of a future that a shutdown cancels.
-            done: SimpleQueue[Future[Outcome]] = SimpleQueue()
-            for future in waiting:
-                future.add_done_callback(done.put)
-            for _ in waiting:
-                future = done.get()
+            for future in _settled(executor, list(waiting)):
                 try:
                     outcome = future.result()
                 except Exception as error:
@@ -124,16 +127,44 @@ class _Batch:
                 else:
                     yield waiting[future], outcome
         finally:
-            for future in waiting:
+            # Cancelling through a closed client would wait for it.
+            for future in () if _is_closed(executor) else waiting:
                 future.cancel()
         return dict(sorted(lost.items()))
 
     def _alone(self, executor: Executor, index: int) -> Outcome:
         LOG.debug("problem %d was lost by its executor, and is tried again alone", index)
         try:
-            return executor.submit(_attempt, self.problems[index], self.options, 2).result()
+            future = executor.submit(_attempt, self.problems[index], self.options, 2)
+            return next(_settled(executor, [future])).result()
         except Exception as error:
+            if _is_closed(executor):
+                raise _Closed from error
             return error
+
+
+def _settled(executor: Executor, futures: list[Future[Outcome]]) -> Iterator[Future[Outcome]]:
+    """The futures as they are done. Raises _Closed once there is no hope for the rest."""
+    # Unlike `as_completed`, a callback also hears of a future that a shutdown cancels.
+    done: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        closed = _is_closed(executor)
+        try:
+            future = done.get(block=not closed, timeout=_NAP)
+        except Empty:
+            if closed:
+                raise _Closed from None
+        else:
+            left -= 1
+            yield future
+
+
+def _is_closed(executor: Executor) -> bool:
+    """A Dask client that closes may leave its futures pending. Its executor has no public way to ask."""
+    return getattr(getattr(executor, "_client", None), "status", None) == "closed"
 
 
 def _pool_like(pool: Executor, workers: int) -> ProcessPoolExecutor:

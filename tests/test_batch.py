@@ -13,6 +13,12 @@ from pyparsdo.api import runs
 
 SPAWN = multiprocessing.get_context("spawn")
 OPTIONS = {"domain": (0, 10), "engine": "embedded"}
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "n_workers": 1,
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 def corner(k, kind=Problem, total=1):
@@ -74,13 +80,7 @@ def test_dask_cluster_with_a_worker_that_dies():
     # With no failure allowed, Dask gives up on everything that was queued on the dead worker.
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(
-            host="127.0.0.1",
-            n_workers=1,
-            threads_per_worker=1,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
+        distributed.LocalCluster(threads_per_worker=1, **ON_LOOPBACK) as cluster,
         distributed.Client(cluster) as client,
         client.get_executor() as executor,
     ):
@@ -88,6 +88,22 @@ def test_dask_cluster_with_a_worker_that_dies():
         outcomes = partition_many([corner(1), corner(5, Fatal), corner(2)], executor=executor, **OPTIONS)
     assert_corners(outcomes[::2], [1, 2])
     assert isinstance(outcomes[1], distributed.KilledWorker)
+
+
+def test_closing_a_dask_client_keeps_what_is_finished():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(processes=False, protocol="tcp://", **ON_LOOPBACK) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        executor = client.get_executor()
+        problems = [first := corner(1), corner(2), corner(3)]
+        submit, never = executor.submit, [Future(), Future()]
+        # Whether a closing client settles its futures is a race; these have lost it.
+        executor.submit = lambda *task: submit(*task) if task[1] is first else never.pop()
+        outcomes = partition_many(problems, executor=executor, progress=lambda _: client.close(), **OPTIONS)
+    assert_corners(outcomes[:1], [1])
+    assert [type(outcome) for outcome in outcomes[1:]] == [CancelledError] * 2
 
 
 def test_work_that_an_executor_drops_is_tried_again():
