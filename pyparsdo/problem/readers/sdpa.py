@@ -23,6 +23,8 @@ _DECORATION = str.maketrans("{}()[],;\N{MINUS SIGN}", "        -")
 _INTEGER = re.compile(r"[+-]?\d+", re.ASCII)
 _DOUBLE = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)", re.ASCII | re.I)
 _INDEX = re.compile(r"([+-]?\d{1,18})(?:\.0*)?", re.ASCII)
+_COUNT = re.compile(r"([+-]?\d{1,18})(?:\.0*)?(?![\d.]|[ed][+-]?\d)", re.ASCII | re.I)
+"""A whole number at the start of a line, whose rest the format ignores."""
 _ENTRY_LENGTH = 5
 """A sparse entry is: matrix, block, row, column, value."""
 
@@ -105,13 +107,13 @@ def _count(lines: Iterator[_Line], what: str, least: int) -> int:
     line = next(lines, None)
     if line is None:
         raise InputError(f"The file ends before {what}; expected a JSON problem or an SDPA file.")
-    first, *rest = line.tokens
-    if not _INDEX.fullmatch(first) or _integer(first, line) < least or (rest and _DOUBLE.fullmatch(rest[0])):
+    found = _COUNT.match(line.tokens[0])
+    if not found or int(found[1]) < least:
         raise line.refuse(
             f"expected {what} of an SDPA file, but found {reprlib.repr(' '.join(line.tokens))}. "
             'A comment starts with * or ".'
         )
-    return _integer(first, line)
+    return int(found[1])
 
 
 def _integer(token: str, line: _Line) -> int:

@@ -87,6 +87,11 @@ def test_integers_are_exact_and_other_numbers_are_doubles():
     assert (rounded.F[0][0, 1], rounded.noise) == (fmpq(*(0.1).as_integer_ratio()), 2**-53)
 
 
+@pytest.mark.parametrize("label", [" 2024", "mDIM", ".0 constraints of 3", "=mDIM 7", " 2.5e3 more", "e"])
+def test_the_text_after_either_count_is_ignored(label):
+    assert parse_sdpa(PLAIN.replace("1\n2\n", f"1{label}\n2{label}\n", 1)) == parse_sdpa(PLAIN)
+
+
 def test_both_triangles_may_be_listed_if_they_agree():
     assert parse_sdpa(PLAIN + "0 1 2 1 0.5") == parse_sdpa(PLAIN)
 
@@ -107,6 +112,8 @@ def test_both_triangles_may_be_listed_if_they_agree():
         (PLAIN.replace("\n3\n", "\n3 4\n"), "line 4: expected 1 numbers"),
         (PLAIN.replace("2 -2", "2000000000 -2"), "limit"),
         ("title\n" + PLAIN, "line 1: expected the number of constraints"),
+        (PLAIN.replace("1", "1.5", 1), "line 1: expected the number of constraints"),
+        (PLAIN.replace("1", "1e3", 1), "line 1: expected the number of constraints"),
         ("2\n1\n2\n1", "ends after 1 of the 2"),
         ("1\n1\n2\n1\n{{1,2},{3,1}}\n{{1,0},{0,1}}", "line 5: .*F0.* not symmetric"),
         ("1\n1\n2\n1\n{{1,2},{2,1}}\n{{1,0},{0}}", "line 6: .* need 8 numbers"),
