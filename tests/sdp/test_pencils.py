@@ -1,0 +1,59 @@
+"""What Clarabel returns is measured, and its breakdown is a numerical failure."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pyparsdo.errors import NoConvergence
+from pyparsdo.sdp import pencils
+
+DISC = [np.array([[[1, 0], [0, 2]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]], dtype=float)]
+"""(1 + y)(2 - y) ≥ ε², up to ε = 3/2."""
+
+
+def altered(monkeypatch, change):
+    solver = pencils.clarabel.DefaultSolver
+
+    def solve(*arguments):
+        found = solver(*arguments).solve()
+        fields = {name: getattr(found, name) for name in ("x", "z", "r_prim", "r_dual", "status")}
+        return SimpleNamespace(**fields | change(found))
+
+    monkeypatch.setattr(
+        pencils.clarabel, "DefaultSolver", lambda *given: SimpleNamespace(solve=lambda: solve(*given))
+    )
+
+
+def test_an_accurate_answer_counts_whatever_clarabel_calls_it(monkeypatch):
+    altered(monkeypatch, lambda found: {"status": "AlmostSolved"})
+    x, _ = pencils.maximize_last(DISC)
+    assert x[-1] == pytest.approx(1.5, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda found: {"r_prim": 5e-5},
+        lambda found: {"r_dual": np.nan},
+        lambda found: {"x": np.array(found.x) + 5e-5},
+    ],
+    ids=["primal residual", "dual residual", "gap"],
+)
+def test_an_answer_at_clarabels_reduced_accuracy_is_refused(monkeypatch, change):
+    altered(monkeypatch, change)
+    with pytest.raises(NoConvergence):
+        pencils.maximize_last(DISC)
+
+
+@pytest.mark.parametrize(
+    ("raised", "seen"),
+    [(type("PanicException", (BaseException,), {}), NoConvergence), (KeyboardInterrupt, KeyboardInterrupt)],
+)
+def test_a_panic_is_a_numerical_failure_and_ctrl_c_is_not(monkeypatch, raised, seen):
+    def fail(found):
+        raise raised
+
+    altered(monkeypatch, fail)
+    with pytest.raises(seen):
+        pencils.maximize_last(DISC)
