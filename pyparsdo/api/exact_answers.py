@@ -18,6 +18,7 @@ from ..result.records import Point, Proof
 from ..result.solution import Solution
 from ..result.windows import windows
 from ..sdp.memory import check_memory
+from ..settings import SAFETY
 from ..settings.exact import FRESH
 from .interface import Partition
 
@@ -105,8 +106,8 @@ def _proved(certificate: Certificate | None) -> dict[str, object]:
 
 
 def _blur(point: Point) -> float:
-    """How far the point may be from its double."""
-    return 2 * point.error + math.ulp(point.epsilon)
+    """How far the point may be from its double. Its `error` is an estimate, which a proof can refute."""
+    return SAFETY * point.error + math.ulp(point.epsilon)
 
 
 def _sure(parts: list[Window], blurs: dict[float, float]) -> list[Window]:
