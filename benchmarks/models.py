@@ -1,4 +1,4 @@
-"""Regularization paths whose rows can be multiplied. `python -m benchmarks.models NAME MULTIPLE FILE` times one."""
+"""Models with a multiple of their rows. `python -m benchmarks.models NAME MULTIPLE FILE` times one."""
 
 import json
 import resource

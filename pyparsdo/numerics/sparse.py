@@ -57,7 +57,7 @@ def runs(starts: Array, lengths: Array) -> Array:
 
 def each_times(matrix: Sparse, vectors: Array) -> Array:
     """The product with a vector, or with each of several. SciPy's own loop pays only for many."""
-    if vectors.ndim == 2 and 0 < len(vectors) <= _FEW:
+    if vectors.ndim == 2 and 0 < len(vectors) <= _FEW and not isinstance(matrix, np.ndarray):
         return np.array([matrix @ vector for vector in vectors])
     return np.asarray((matrix @ vectors.T).T)
 

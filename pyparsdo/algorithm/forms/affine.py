@@ -215,7 +215,7 @@ class Affine(InCones):
             crossed = None
             with attempting("crossing a point"):
                 crossed = cursor.cross()
-            if crossed and not cursor.inside[cursor.inside != start.signs].any():
+            if crossed and not ((ahead := cursor.inside) * (ahead != start.signs)).any():
                 continue
             edge = towards.met(self._limit(job, before, event.row, error), direction, stretch)
             return self._crossed(job, edge, walk, before, mark, event, crossed), mark

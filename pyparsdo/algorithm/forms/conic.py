@@ -10,7 +10,7 @@ from ...errors import NumericalError, Unclear
 from ...local.conic.linearization import polished
 from ...local.conic.sharpening import Sharp, Sharpener
 from ...local.conic.starts import rough_solution
-from ...numerics.arithmetic import Array, exact
+from ...numerics.arithmetic import Array, exact, log2
 from ...numerics.journal import gave_way
 from ...numerics.ledger import Entry, Ledger
 from ...numerics.rational import ONE, ZERO
@@ -24,8 +24,13 @@ from ..layout import end_error
 from ..tiling import Edge, Job, Sides, Stretch, Tiling
 
 _ALWAYS_SHARP = 2000
-"""With exact data of up to this many entries, each point is refined until it rounds to the nearest double."""
+"""With exact data and up to this many terms, each point is refined until it rounds to the nearest double."""
 _CLEAN_DIGITS = 20
+
+
+def is_accurate(epsilon: float, error: float, digits: int) -> bool:
+    """Whether the error leaves so many significant digits."""
+    return bool(epsilon) and log2(error) / log2(10) <= math.floor(math.log10(abs(epsilon))) - digits + 1
 
 
 @dataclass(frozen=True)
@@ -132,7 +137,8 @@ class InCones:
 
     def digits_wanted(self, job: Job, epsilon: float, error: float, *, tied: bool) -> int:
         """The digits to which a point must be sharpened, or 0 if doubles will do. They never do for a tie."""
-        enough = error <= abs(epsilon) * 10.0**-job.digits and self.program.A.nnz > _ALWAYS_SHARP
+        large = self.program.A.nnz + len(self.program.cones.tensor[0]) > _ALWAYS_SHARP
+        enough = large and is_accurate(epsilon, error, job.digits)
         return 0 if self.program.noise or (enough and not tied) else max(job.digits, _CLEAN_DIGITS)
 
     def is_weightless(self, epsilon: float) -> bool:

@@ -23,10 +23,10 @@ from ...presolve.conic.lifting import ConicLift
 from ...sdp.conic.algebra import Frame
 from ...sdp.conic.pieces import spot
 from ...sdp.conic.program import Program
-from ...settings import COARSE, SAFETY, SLACK
+from ...settings import COARSE, DOUBLE, SAFETY, SLACK
 from ...settings.tracking import SPREAD
 from ..tiling import FRACTIONS, Edge, Job, Opening, Stretch, Tiling
-from .conic import ConicLimit, InCones
+from .conic import ConicLimit, InCones, is_accurate
 
 _NO_ROWS = np.zeros(0, int)
 
@@ -121,10 +121,10 @@ class Curved(InCones):
             )
             limit = replace(edge.limits[-direction])
             limit.rank_X, limit.rank_S = self.lift.ranks(signs)
-            # With exact data, a jump may also be a stretch that is too short for doubles.
+            # With exact data, a jump may be a stretch that is too short for doubles.
             if (
                 jumped
-                and not self.program.noise
+                and limit.bits > DOUBLE
                 and not edge.matches(self.limit(self._sharp(at, contact, job.digits), signs))
             ):
                 raise Unclear("two points lie within a rounding error of each other")
@@ -197,8 +197,8 @@ class Curved(InCones):
         towards: Edge,
     ) -> Edge:
         """The edge at a contact, which is sharpened if it is a simple crossing."""
-        at, found = None, None
-        if contact.regular and np.count_nonzero(contact.signs == 0) == 1:
+        at, found, simple = None, None, contact.regular and np.count_nonzero(contact.signs == 0) == 1
+        if simple:
             with attempting("sharpening in cones"):
                 at, contact = _refined(model, contact)
                 digits = self.digits_wanted(job, contact.epsilon, contact.error, tied=False)
@@ -211,8 +211,9 @@ class Curved(InCones):
         if towards.is_short_of(limit, direction):
             return towards
         edge = towards.met(limit, direction, stretch)
-        if not (self.program.noise or found or (at and error <= abs(contact.epsilon) * 10.0**-job.digits)):
-            edge.reason = "doubles cannot place this point of exact data" * (edge.kind == "point")
+        placed = self.program.noise or found or (at and is_accurate(contact.epsilon, error, job.digits))
+        if not placed or (simple and not at):
+            edge.reason = "doubles cannot place this point" * (edge.kind == "point")
             return edge
         if edge is not towards and at:
             edge.simple, edge.onward = True, (at, int(np.abs(contact.signs).argmin()), contact.y)

@@ -142,7 +142,7 @@ class Linearization:
 
     @cached_property
     def zoom(self) -> Array:
-        """By how much each entry of y is held more tightly than that: a row near zero, if its error allows."""
+        """By how much each entry of y is held more tightly: a row near zero is, if its error allows."""
         rows, zoom = (
             slice(self.program.first, self.program.first + self.program.cones.rows),
             np.ones(len(self.y)),

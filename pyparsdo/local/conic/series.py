@@ -35,7 +35,9 @@ class _Factors:
 
     def put(self, k: int, element: Array) -> None:
         _, left, right, _ = self._cones.small
-        self.terms[k], self._left[k], self._right[k] = element, element[left], element[right]
+        self.terms[k] = element
+        element.take(left, out=self._left[k], mode="clip")
+        element.take(right, out=self._right[k], mode="clip")
         for matrices, panel in zip(self._matrices, self._cones.large, strict=True):
             matrices[k] = element[panel.square]
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ...errors import Overflow
 from ...numerics.arithmetic import Array
-from ...numerics.sparse import Sparse, runs
+from ...numerics.sparse import Sparse, each_times, runs
 
 _TERMWISE = 5
 _DENSE_ENTRIES, _DENSE_FILL = 10_000, 1 / 8
@@ -205,7 +205,7 @@ class Frame:
     def parts(self, elements: Array) -> Array:
         cones = self.cones
         return np.concatenate(
-            [elements[..., : cones.head], (self._duals @ elements[..., cones.rows :].T).T], -1
+            [elements[..., : cones.head], each_times(self._duals, elements[..., cones.rows :])], -1
         )
 
     def whole(self, parts: Array) -> Array:
@@ -214,8 +214,8 @@ class Frame:
         result = np.zeros((*parts.shape[:-1], len(cones.metric)))
         result[..., : cones.head], amounts = parts[..., : cones.head], parts[..., cones.head :]
         if cones.head > cones.rows:
-            amounts = amounts - (self._duals @ result[..., cones.rows :].T).T
-        result[..., cones.rows :] += (self._columns @ amounts.T).T
+            amounts = amounts - each_times(self._duals, result[..., cones.rows :])
+        result[..., cones.rows :] += each_times(self._columns, amounts)
         return result
 
     def renewed(self, parts: Array) -> Array:

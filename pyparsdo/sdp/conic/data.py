@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from flint import nmod_mat
+from flint import fmpq, nmod_mat
 from scipy import sparse
 
 from ...errors import Unclear
@@ -196,7 +196,7 @@ def in_cones(data: Data) -> Conic | None:
         return None
     matrices = [data.C, data.C_bar, *data.A]
     numbers = [x for matrix in matrices for x in matrix.values()] + [*data.b, *data.b_bar]
-    if not data.noise and max(x.height_bits() for x in numbers) > DOUBLE:
+    if not data.noise and max(map(fmpq.height_bits, numbers)) > DOUBLE:
         return None
     if not data.noise and any(int(q).bit_count() > 1 for q in {x.q for x in numbers}):
         return None

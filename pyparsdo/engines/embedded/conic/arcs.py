@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....errors import IllConditioned, NoConvergence, NumericalError, Unclear
-from ....local.conic.linearization import Linearization, settle
+from ....local.conic.linearization import settle
 from ....local.conic.series import Expansion, Series
 from ....local.poles import nearest_pole
 from ....local.positivity import first_crossing, positive_reach
@@ -178,11 +178,9 @@ def _regular_reach(expansion: Expansion, way: float, target: float) -> tuple[flo
     return clear, False
 
 
-def _check_residual(step: Series, epsilon: float, y: Array) -> Linearization:
-    there = step.at.at(epsilon, y)
-    if not np.abs(there.missing).max() <= SAFETY * step.at.tolerance:
+def _check_residual(step: Series, epsilon: float, y: Array) -> None:
+    if not np.abs(step.at.at(epsilon, y).missing).max() <= SAFETY * step.at.tolerance:
         raise IllConditioned("a series is less accurate than its terms suggest")
-    return there
 
 
 def _contact(step: Series, regular: bool) -> Contact:
@@ -203,7 +201,8 @@ def _contact(step: Series, regular: bool) -> Contact:
         raise Unclear("an eigenvalue does not cross zero clearly")
     shift = -float(values @ rates / (rates @ rates)) if zero.any() else 0.0
     epsilon, y = at.epsilon + step.scale * (1 + shift), horner(step.y, 1 + shift)
-    _check_residual(step, epsilon, y)
+    if not (regular and len(values) == 1):  # that is left to Newton's method
+        _check_residual(step, epsilon, y)
     spread = np.abs(values + shift * rates).max(initial=0.0)
     error = abs(step.scale) * (accuracy + spread) / (speed or at.size) + abs(np.spacing(epsilon))
     signs = np.where(zero, 0, at.signs).astype(np.int8)
