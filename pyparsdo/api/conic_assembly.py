@@ -98,20 +98,19 @@ def assembled(form: InCones, maximize: bool, digits: int, stop: Stop) -> Finding
 
 def hard_spans(tiling: Tiling, domain: Span) -> list[Span]:
     """Ranges of ε around all that is left, each from inside a stretch to inside another, or to an end."""
-    parts, spans = tiling.parts, []
-    hard = [
-        bool(tiling.lo.reason),
-        *(not _is_sound(edge, left, right) for (_, edge, left), (_, _, right) in pairwise(parts)),
-        bool(tiling.hi.reason),
-    ]
-    start, inside = domain[0], True
+    parts, spans, start = tiling.parts, [], domain[0]
+    inner = (
+        not (left and right and _is_sound(edge, left, right))
+        for (_, edge, left), (_, _, right) in pairwise(parts)
+    )
+    hard = [bool(tiling.lo.reason), *inner, bool(tiling.hi.reason)]
     for (lo, hi, stretch), enters, leaves in zip(parts, hard, hard[1:], strict=False):
         if stretch is None or (enters and leaves):
             continue
         middle = tiling.chart.epsilon(lo.position + FRACTIONS[0] * (hi.position - lo.position))
-        if enters or (inside and lo is not tiling.lo):
+        if enters:
             spans.append((start, middle))
-        start, inside = middle, False
+        start = middle
     if hard[-1] or parts[-1][2] is None:
         spans.append((start, domain[1]))
     return spans

@@ -50,7 +50,6 @@ class Run:
     last: float
     report: Callable[[float], None]
     notes: list[str] = field(default_factory=list)
-    engine_used: str = EmbeddedEngine.name
     _done: float = 0.0
 
     def findings(self) -> Findings:
@@ -110,9 +109,11 @@ class Run:
 
     @cached_property
     def _engine(self) -> Engine:
-        engine = choose_engine(self.engine, self._note)
-        self.engine_used = engine.name
-        return engine
+        return choose_engine(self.engine, self._note)
+
+    @property
+    def engine_used(self) -> str:
+        return self._engine.name if "_engine" in vars(self) else EmbeddedEngine.name
 
     @cached_property
     def _presolved(self) -> Presolved:

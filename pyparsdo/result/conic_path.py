@@ -99,8 +99,9 @@ class ConicPath:
         return {signed.piece.start: signed for signed in self.spots}
 
     @cached_property
-    def _recent(self) -> dict[int, list[Array]]:
-        return {}
+    def _recent(self) -> list[tuple[Piece | None, list[Array]]]:
+        """The last piece that was solved, and the solutions at its knots."""
+        return [(None, [])]
 
     def signed(self, eps: float) -> Signed:
         """The spot at ε, or else the piece that holds it."""
@@ -110,10 +111,10 @@ class ConicPath:
     def solution(self, eps: float) -> tuple[Rows, Array]:
         """A maximally complementary solution in the rows of the model, and the signs of the eigenvalues."""
         (piece, entry), program, (tracked, weight) = self.signed(eps), self.program, self._tracked
-        if id(piece) not in self._recent:
-            self._recent.clear()
-            self._recent[id(piece)] = piece.ends(tracked)
-        y, signs, n = piece.at(eps, self._recent[id(piece)]), entry.array(), program.n
+        last, ends = self._recent[0]
+        if last is not piece:
+            self._recent[0] = piece, (ends := piece.ends(tracked))
+        y, signs, n = piece.at(eps, ends), entry.array(), program.n
         if piece.knots:
             y[program.first :] = signs * np.maximum(signs * y[program.first :], 0)
             weighted = np.concatenate([np.ones(n, bool), program.rates(0.0, signs > 0)[1, n:] > 0])

@@ -4,6 +4,8 @@ import io
 import json
 import zipfile
 import zlib
+from lzma import LZMAError
+from tokenize import TokenError
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,7 +28,19 @@ VERSION = 2
 
 _DOCUMENT = "result.json"
 _ARRAY = "$array"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, LookupError, TypeError, AttributeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    ArithmeticError,
+    SyntaxError,
+    TokenError,
+    LZMAError,
+)
 """What reading raises on a file that is cut short, altered or of another kind."""
 
 Kind = TypeVar("Kind", bound=Result)

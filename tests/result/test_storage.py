@@ -49,3 +49,13 @@ def test_a_stored_moment_matrix_is_still_that_of_its_minimizers():
     S = result.solution(0).S
     np.testing.assert_allclose(S[:4, ::2], [[1] * 3, [0] * 3] * 2, atol=1e-12)
     assert np.linalg.matrix_rank(S, 1e-10) == 3
+
+
+def test_a_stored_model_in_its_own_cones_still_thresholds_its_data():
+    """½‖x - (3, -1, 3, 0)‖² plus ε‖x‖₁, and plus ε‖x‖₂."""
+    rows, norm = (Partition.load(STORED / f"{name}.v2.result") for name in ("rows", "norm"))
+    assert [point.epsilon for point in rows.points] == [1, 3]
+    np.testing.assert_allclose(rows.solution(2)["x"], [1, 0, 1, 0], atol=1e-14)
+    np.testing.assert_allclose(norm.solution(19**0.5 / 2)["x"], [1.5, -0.5, 1.5, 0], atol=1e-12)
+    assert rows.solution(2).X.shape == (13, 13)
+    assert rows.verify() and norm.verify()

@@ -214,7 +214,7 @@ class Affine(InCones):
                     return towards, walk.mark()
             crossed = None
             with attempting("crossing a point"):
-                crossed = cursor.cross()
+                crossed = cursor.cross() or (False if towards.kind == "end" else None)
             if crossed and not ((ahead := cursor.inside) * (ahead != start.signs)).any():
                 continue
             edge = towards.met(self._limit(job, before, event.row, error), direction, stretch)

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -160,6 +161,12 @@ def test_a_point_that_the_cones_cannot_settle_goes_to_the_standard_form(weight, 
     assert list(models.differences(result, expected)) == []
     assert result.solution(2.1)["x"] == pytest.approx([0, 0, 0, 0.9])
     assert result.verify()
+
+
+def test_a_presolve_that_overflows_leaves_the_domain_unresolved():
+    problem = Problem.load(Path(__file__).parents[2] / "cases" / "open-domain.json")
+    result = partition(problem, (1e307, 1.7e308), engine="embedded")
+    assert [(i.kind, i.status) for i in result.intervals] == [("unresolved", "numerical")]
 
 
 def test_a_model_without_a_value_is_still_refused(weight):
