@@ -112,7 +112,8 @@ class _Centre:
     def _pull(self, k: int) -> Array:
         """The parts of what the k-th coefficient of (s', z') must add to both."""
         series, slope, at = self._series, self._slope, self._series.at
-        return at.frame.parts(series.w.times(slope.w, k) - series.a.times(slope.a, k)) * self._halved
+        product = series.w.times(slope.w, k) - series.a.times(slope.a, k)
+        return np.asarray(at.frame.parts(product) * self._halved)
 
     def correct(self, k: int) -> None:
         series, at = self._series, self._series.at
