@@ -34,7 +34,7 @@ from ..numerics.effort import allowing
 from ..numerics.journal import attempting, gave_way, using
 from ..numerics.rank import rank
 from ..sdp.interior_point import Iterate, central_path
-from ..sdp.node import Node, Structure, factored
+from ..sdp.node import Node, Structure, factored, work
 from ..sdp.system import System
 from ..settings import SAFETY, SLACK
 from ..settings.algorithm import EXACT_RESIDUAL, FIRST_GUESS, PATIENCE, SEED_PRECISIONS, STEADY
@@ -49,6 +49,7 @@ def seed_at(
 
     `start` is a rough solution there. `narrow` rules out double precision, for a place that it could not
     tell from a singular point. Raises Deferred if a higher precision uses up the `allowance`.
+    A seed that is put off starts afresh, so a large problem is allowed what one usually takes.
     """
     failure: NumericalError = NoConvergence("the interior-point method does not converge")
     bits = DOUBLE if narrow else 0
@@ -58,7 +59,7 @@ def seed_at(
         wide = system if least == DOUBLE else system.wider(least)
         with (
             precision(bits := wide.bits),
-            allowing(math.inf if bits == DOUBLE else allowance),
+            allowing(math.inf if bits == DOUBLE else max(allowance, work(system))),
             using(f"seed, {bits} bits"),
         ):
             place, suggested = number(epsilon, bits), set[bytes]()

@@ -116,7 +116,10 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
             # The last corrections are made of rounding errors, and so measure them.
             unit = max(ROUNDOFF, 2 * SPREAD * system.noise)
             accuracy = max(accuracy, unit * node.magnitude)
-            error = SLACK * max(map(abs, changes[-2:])) + unit * (2 * SPREAD / abs(slope) + abs(node.epsilon))
+            # They miss the rounding of the eigenvalue itself, which is a sum over a row of its matrix.
+            bias = max(unit, ROUNDOFF * max(node.magnitude, size(*matrices)) * len(v) ** 0.5)
+            error = SLACK * max(map(abs, changes[-2:])) + 2 * SPREAD * bias / abs(slope)
+            error += unit * abs(node.epsilon)
         if not abs(exact(node.epsilon) - limit.epsilon) <= round(SLACK**2) * limit.error + exact(error):
             raise Inconsistent("the deflated system leads to another point")
         # A large problem's ranks are decided in double precision anyway.
