@@ -26,7 +26,7 @@ from ..numerics.newton import newton
 from ..sdp.node import Node
 from ..sdp.system import Matrices, System
 from ..settings import ROUNDOFF, SAFETY, SLACK
-from ..settings.tracking import CONTRACTION, FACTORIZATIONS, GRACE, NOISE_MARGIN, ROUNDING
+from ..settings.tracking import CONTRACTION, FACTORIZATIONS, GRACE, NOISE_MARGIN, ROUNDING, USABLE
 from .coefficients import Coefficients
 from .degenerate.centring import to_centre
 from .degenerate.turning import turns
@@ -144,7 +144,7 @@ def _iterate(system: System, at: Linearization, node: Node) -> tuple[Node, Real]
 def settle(system: System, node: Node) -> Linearization:
     """Correct the node and move it to the centre of its optimal face. Raises unless it is optimal."""
     at = correct(system, node)
-    if at.margin > 0 and (step := to_centre(at)):
+    if at.margin > 0 and at.node.error < USABLE and (step := to_centre(at)):
         correction = at.correction
         at = correct(system, moved(at.node, step))
         at.correction = correction

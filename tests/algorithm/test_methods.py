@@ -56,3 +56,13 @@ def test_a_fallback_is_counted_and_logged(monkeypatch, caplog):
         journal = journal_of("elliptope")
     assert journal.failures["auxiliary problem"] == {"Singular": journal.calls["auxiliary problem"]}
     assert "auxiliary problem gave way (Singular): planted" in caplog.messages
+
+
+def test_a_hierarchy_needs_the_endgame_on_one_side_of_its_point_only():
+    with recording() as journal:
+        result = partition(
+            Problem.load(Path(__file__).parents[1] / "cases" / "tilted-chsh.json"), engine="embedded"
+        )
+    assert [point.epsilon for point in result.transition_points] == [2]
+    assert journal.calls["line to a known point"] and not journal.failures["line to a known point"]
+    assert result.verify()

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from ...errors import IllConditioned, NoConvergence, Unclear
-from ...local.limits import at_regular_point, full_matrices, limit_at
+from ...local.limits import at_regular_point, full_matrices, limit_at, lost_rank
 from ...local.linearization import Linearization, noise_gain
 from ...local.noise import is_hidden, shake
 from ...local.poles import Pole, branch_point, nearest_pole, split_by_noise, uniformized
@@ -35,7 +35,7 @@ from ...numerics.arithmetic import (
     roundoff,
     size,
 )
-from ...sdp.track import Piece, Track
+from ...sdp.track import Limit, Piece, Track
 from ...settings import COARSE, RELIABLE, ROUGH, ROUNDOFF, SAFETY, SLACK
 from ...settings.tracking import (
     BEFORE_OBSTACLE,
@@ -140,7 +140,7 @@ class Endgame:
                 and (ending := _finish(series, pole, max(goal, blur)))
             ):
                 if ending.limit and at.node.structure.regular and any(w is monitors[-1] for w in others):
-                    ending = replace(ending, limit=at_regular_point(at.system, at.node, ending.limit))
+                    ending = _regular(at, pole, ending, ending.limit)
                 return Decision(series, pole.t, ending)
             if (jump := _jump(series, pole, goal)) is not None:
                 terms = _terms(series, pole, goal, mid(1 - jump / pole.t))
@@ -149,6 +149,13 @@ class Endgame:
             if (noise or not precise) and _is_located(series, pole, NOISIEST):
                 sighting = replace(sighting, near=True, order=None if precise else series.order)
         return Decision(series, _plain_step(series, monitors[-1], t_end), sighting=sighting)
+
+
+def _regular(at: Linearization, pole: Pole, ending: Track, limit: Limit) -> Track:
+    """An event at which the Jacobian has no pole. It is simple if one eigenvalue crosses zero."""
+    crossing = round(pole.order) == pole.root == lost_rank(at.system, at.node, limit) == 1
+    limit = at_regular_point(at.system, at.node, limit)
+    return replace(ending, limit=limit, evidence="simple" if crossing and limit.bounded else "multiple")
 
 
 def _felt(at: Linearization, gain: Real) -> Real:

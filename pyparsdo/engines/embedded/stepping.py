@@ -17,7 +17,7 @@ from ...numerics.journal import gave_way, using
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Piece, Track
-from ...settings import ACCURATE, COMPILED, ROUGH, SAFETY, SLACK
+from ...settings import ACCURATE, COMPILED, SAFETY, SLACK
 from ...settings.tracking import HALVINGS, PATH, SMALL_WORK, USABLE
 
 PROBE_ORDERS = 9, 18
@@ -98,9 +98,6 @@ def _run(system: System, start: Node | Linearization, end: fmpq, policy: Policy,
     if progress.node.bits > system.bits == DOUBLE:
         raise IllConditioned("the solution is too ill-conditioned")
     at = _settled(system, start) if isinstance(start, Node) else start
-    if system.bits == DOUBLE and at.node.error > max(PATH, ROUGH * at.margin):
-        # The error over the margin is that of a crossing's place, which must not pass a point that is known.
-        raise IllConditioned("the least eigenvalue has too few digits")
     scale = min(1 / SLACK, at.margin) * (1 if end > exact(at.node.epsilon) else -1)
     for _ in range(policy.steps):
         spend()

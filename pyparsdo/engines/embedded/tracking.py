@@ -123,7 +123,9 @@ def _positive_reach(series: Series, valid: float, fuzz: float) -> Reach:
 
 def _decide(series: Series, t_end: float) -> Decision:
     outlook, unit = _look(series, t_end), abs(series.scale)
-    if outlook.clear >= t_end:
+    # Rounding in the series moves a root further than its floor says, so one just past the end is looked at.
+    root = outlook.reach.root
+    if outlook.clear >= t_end and not (root and root - SLACK * (root - outlook.reach.safe) < t_end):
         return Decision(series, t_end)
     # Rounding blurs a flat root, which is then best seen from a distance.
     caution = WITHIN_RADIUS if series.at.system.noise else BEFORE_OBSTACLE
@@ -199,7 +201,9 @@ def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool
     reach, jacobian = outlook.reach, nearest_pole(outlook.probe)
     # A root is a crossing if its eigenvalue is lost in rounding only on a small part of the way to it.
     if reach.root is not None and SAFETY * (reach.root - reach.safe) < reach.root:
-        error = SPREAD * (series.node.error + series.tail(reach.root)) * series.node.magnitude / reach.slope
+        # An eigenvalue is a sum over a row, with a rounding error in each term.
+        fuzz = max(series.node.error + series.tail(reach.root), ROUNDOFF * series.at.system.sizes.max())
+        error = SPREAD * fuzz * series.node.magnitude / reach.slope
         # The Jacobian may turn singular at the crossing or after it, but not before.
         later = jacobian and _is_sharp(jacobian) and jacobian.t + jacobian.error > reach.root - error
         if later or outlook.radius * WITHIN_RADIUS > reach.root:
