@@ -1,18 +1,18 @@
 """
-What pyparsdo calls. Arguments and results are numbers, strings and vectors of doubles.
+What pyparsdo calls. Arguments and results are strings.
 
-A problem is a text whose first line holds the noise and the size of each cone. Each other
-line is `k i j value`: an entry of A[k] (C for k = 0, C_bar for k = -1) with indices from 1,
-or with i = 0 entry k of b (j = 0) or of b_bar (j = 1). Rationals are written `p/q`.
-A point is (x, y, ε) as in [`Problem`](@ref). `poll` is the address of a C function without
-arguments that returns a nonzero `int` when the work should stop.
+A problem's first line holds the noise, the number of constraints and the size of each cone. Each
+other line is `p k i j value`: the coefficient of εᵖ in an entry of A[k] (C for k = 0) with indices
+from 1, or with i = 0 in b[k]. Rationals are written `p/q`, and vectors of doubles as their bytes
+in hexadecimal. A point is (x, y, ε) as in [`Problem`](@ref). The last argument, `poll`, is the
+address of a C function without arguments that returns a nonzero `int` when the work should stop.
 """
 module Bridge
 
-using ..ParSDO: ParSDO, Entries, Exact, Problem, Settings, Solution, Track
+using ..ParSDO: ParSDO, Power, Problem, Settings, Solution, Track
 
 "The version of this interface, which pyparsdo compares with its own."
-const REVISION = 1
+const REVISION = 2
 
 "The latest problem and its text. Successive calls mostly share it, and with it the tracker."
 const LATEST = Ref{Union{Nothing, Tuple{String, Problem}}}(nothing)
@@ -22,23 +22,27 @@ function rational(text)
     return parts[1] // get(parts, 2, big(1))
 end
 
+encoded(values::Vector{Float64}) = bytes2hex(collect(reinterpret(UInt8, htol.(values))))
+decoded(text) = ltoh.(collect(reinterpret(Float64, hex2bytes(text))))
+
 function problem(text::AbstractString)
     latest = LATEST[]
     latest !== nothing && latest[1] == text && return latest[2]
     header, lines = Iterators.peel(split.(split(text, '\n')))
-    matrices, b, b_bar = Dict{Int, Entries}(), Exact[], Exact[]
+    noise, m = parse(Float64, header[1]), parse(Int, header[2])
+    powers = [Power(m)]
     for line in lines
-        k, i, j = parse.(Int, line[1:3])
+        p, k, i, j = parse.(Int, line[1:4])
+        append!(powers, Power[Power(m) for _ in length(powers):p])
+        power, value = powers[p + 1], rational(line[5])
         if i == 0
-            push!(j == 0 ? b : b_bar, rational(line[4]))
+            power.b[k] += value
         else
-            get!(Entries, matrices, k)[(i, j)] = rational(line[4])
+            entries = k == 0 ? power.C : power.A[k]
+            entries[(i, j)] = get(entries, (i, j), 0) + value
         end
     end
-    matrix(k) = get(Entries, matrices, k)
-    A = Entries[matrix(k) for k in eachindex(b)]
-    sizes, noise = parse.(Int, header[2:end]), parse(Float64, header[1])
-    P = ParSDO.from_entries(sizes, A, b, b_bar, matrix(0), matrix(-1), noise)
+    P = ParSDO.from_powers(parse.(Int, header[3:end]), powers, noise)
     LATEST[] = (String(text), P)
     return P
 end
@@ -46,10 +50,10 @@ end
 watcher(poll::Integer) = () -> ccall(Ptr{Cvoid}(UInt(poll)), Cint, ()) != 0
 
 """
-The outcome, the reason, the node, the pieces and the limit. Each piece is its start, stop,
-centre, scale, root, two poles and number of coefficients, and then these, lowest first. The
-limit is empty, or four lines: bits, bounded and certified; error, accuracy and residual; the
-ranks of X and then of S; and the point.
+One line each for the outcome, the reason, the node and the pieces. Each piece is its start, stop,
+centre, scale, root, two poles and number of coefficients, and then these, lowest first. A limit
+adds four lines: bits, bounded and certified; error, accuracy and residual; the ranks of X and then
+of S; and the point, in decimal.
 """
 function exported(P::Problem, result::Track)
     pieces = Float64[]
@@ -58,37 +62,40 @@ function exported(P::Problem, result::Track)
         push!(pieces, size(p.coefficients, 2))
         append!(pieces, p.coefficients)
     end
-    limit, lines = result.limit, Vector[]
+    limit, node = result.limit, encoded(ParSDO.packed(P, result.node))
+    lines = [string(result.outcome), result.reason, node, encoded(pieces)]
     if limit !== nothing
-        push!(lines, Int[precision(limit.epsilon), limit.bounded, limit.enclosure !== nothing])
-        push!(lines, [limit.error, limit.accuracy, limit.residual])
-        push!(lines, [limit.rank_X; limit.rank_S], ParSDO.point(P, limit))
+        for line in (
+                Int[precision(limit.epsilon), limit.bounded, limit.enclosure !== nothing],
+                [limit.error, limit.accuracy, limit.residual],
+                [limit.rank_X; limit.rank_S],
+                ParSDO.packed(P, limit),
+            )
+            push!(lines, join(string.(line), ' '))
+        end
     end
-    text = join((join(string.(line), ' ') for line in lines), '\n')
-    return string(result.outcome), result.reason, ParSDO.point(P, result.node), pieces, text
+    return join(lines, '\n')
 end
 
 function track(text, z, stop, poll)
     P = problem(text)
-    start = Solution(P, collect(Float64, z))
+    start = Solution(P, decoded(z))
     return exported(P, ParSDO.track(P, start, rational(stop); interrupted = watcher(poll)))
 end
 
 function sharpen(text, z, suspect, stop, digits, regular, poll)
-    P = problem(text)
-    node = Solution(P, collect(Float64, z))
-    options = (digits = Int(digits), regular = Bool(regular), interrupted = watcher(poll))
-    return exported(P, ParSDO.sharpen(P, node, Float64(suspect), rational(stop); options...))
+    P, near = problem(text), parse(Float64, suspect)
+    options = (digits = parse(Int, digits), regular = regular == "1", interrupted = watcher(poll))
+    return exported(P, ParSDO.sharpen(P, Solution(P, decoded(z)), near, rational(stop); options...))
 end
 
-"The local dimension at (x, y) = `v`, and the real and imaginary parts of a generic (x, y)."
-function component(text, v, epsilon, error, accuracy)
-    P, settings = problem(text), Settings()
-    error = max(error, settings.noise_factor * P.noise)
-    found = ParSDO.component(P, rational(epsilon), error, collect(Float64, v), accuracy, settings)
-    found.dimension == 0 && return 0, Float64[], Float64[]
-    generic = ParSDO.point(P, (X = found.X, y = found.y, epsilon = 0.0))[1:(end - 1)]
-    return found.dimension, real(generic), imag(generic)
+"The local dimension at (x, y) = `v`. If it is positive, a line with a generic complex (x, y) follows."
+function component(text, v, epsilon, error, accuracy, _)
+    P, bounds = problem(text), parse.(Float64, [error, accuracy])
+    found = ParSDO.component(P, rational(epsilon), bounds[1], decoded(v), bounds[2], Settings())
+    found.dimension == 0 && return "0"
+    generic = ParSDO.packed(P, (X = found.X, y = found.y, epsilon = 0.0))[1:(end - 1)]
+    return "$(found.dimension)\n$(encoded(collect(reinterpret(Float64, generic))))"
 end
 
 "The version in the Project.toml of the loaded `package`."

@@ -43,12 +43,14 @@ that contains `limit.epsilon`; or `nothing`. Its width is near that of double pr
 function enclosure(P::Problem, limit::Limit, settings::Settings)
     deficit = sum(length, P.cones) - sum(limit.rank_X) - sum(limit.rank_S)
     P.noise == 0 && limit.bounded && deficit == 1 || return nothing
-    constraints = filter(t -> t.row <= P.m, P.optimality.terms)
+    n = solution_length(P)
+    constraints = filter(t -> t.row <= P.m || t.row > n, P.optimality.terms)
     all(t -> is_enclosed(t.coefficient), [constraints; P.slack.terms]) || return nothing
 
     unknowns, at = Unknowns([], []), point(P, limit)
     z = HC.Expression[unknown!(unknowns, value) for value in at]
-    equations = evaluate(Quadratic{Exact}(P.m, length(z), constraints), z)
+    rows = [1:P.m; (n + 1):order(P)]
+    equations = evaluate(Quadratic(order(P), length(z), constraints), z)[rows]
     symbolic = zip(unpack(P, z), unpack(P, evaluate(P.slack, z)))
     for ((X, S), X_here, S_here) in zip(symbolic, primal(P, at), slack(P, at))
         U, UWU = low_rank!(unknowns, X_here, limit.accuracy)
@@ -71,7 +73,16 @@ function enclosure(P::Problem, limit::Limit, settings::Settings)
     result = HC.certify(system, [start]; show_progress = false, threading = false)
     certificate = only(HC.certificates(result))
     HC.is_certified(certificate) && HC.is_real(certificate) || return nothing
-    box = HC.IComplexF64(HC.certified_solution_interval(certificate)[length(z), 1])
-    lo, hi = prevfloat(real(box).lo), nextfloat(real(box).hi)
-    return lo <= limit.epsilon <= hi ? (lo, hi) : nothing
+    return bracket(real(HC.certified_solution_interval(certificate)[length(z), 1]), limit.epsilon)
+end
+
+"An interval of doubles around `centre` that holds all of the ball; `nothing` if the two are apart."
+function bracket(ball, centre::BigFloat)
+    lo, hi = Float64(centre, RoundDown), Float64(centre, RoundUp)
+    # A comparison with a ball is true only if it holds for each of its points.
+    (ball < lo || hi < ball) && return nothing
+    for radius in ldexp.(eps(max(abs(lo), 1.0)), 0:precision(Float64))
+        lo - radius < ball < hi + radius && return lo - radius, hi + radius
+    end
+    return nothing
 end

@@ -16,51 +16,55 @@ Append J(z) λ = 0 to `F` for generic null vectors λ of the matrix that `E` eli
 is J(z) or its leading columns. Each λ is random in the free columns and unknown in the others.
 Returns the new system and its approximate zero.
 """
-function deflate(F::Quadratic{Exact}, z::Vector{BigFloat}, E::Elimination, rng)
-    coefficients = Coefficients((t.row, t.i, t.j) => t.coefficient for t in F.terms)
-    equations, z = F.equations, copy(z)
+function deflate(F::Quadratic{BigFloat}, z::Vector{BigFloat}, E::Elimination, stream::Stream)
+    terms, equations, z = copy(F.terms), F.equations, copy(z)
     # Where two branches cross, one vector leaves a double root and two leave a simple one.
     for _ in 1:min(nullity(E), 2)
-        values = Exact[rand(rng, [-1, 1]) * rand(rng, 512:1024) // 1024 for _ in 1:nullity(E)]
+        values = generic(stream, nullity(E))
         # λ[k] is factor[k] * z[index[k]], where z[0] stands for 1.
-        index, factor = zeros(Int, F.unknowns), zeros(Exact, F.unknowns)
+        index, factor = zeros(Int, F.unknowns), zeros(F.unknowns)
         index[pivot_columns(E)] = length(z) .+ (1:E.rank)
         factor[pivot_columns(E)] .= 1
         factor[free_columns(E)] = values
-        for t in F.terms, (k, other) in ((t.i, t.j), (t.j, t.i))
-            k == 0 && continue
-            add_term!(coefficients, equations + t.row, index[k], other, t.coefficient * factor[k])
+        for swapped in (false, true), t in F.terms
+            k, other = swapped ? (t.j, t.i) : (t.i, t.j)
+            (k == 0 || factor[k] == 0) && continue
+            coefficient = factor[k] == 1 ? t.coefficient : t.coefficient * factor[k]
+            push!(terms, Term(equations + t.row, minmax(index[k], other)..., coefficient))
         end
-        append!(z, null_vector(E, values)[pivot_columns(E)])
+        append!(z, widened(null_vector(E, values)[pivot_columns(E)]))
         equations += F.equations
     end
-    return assemble(equations, length(z), coefficients), z
+    return Quadratic(equations, length(z), terms), z
 end
 
 """
-Newton's method on the rows and columns of `F` that `E` selected. Returns a root if it
-converges fast, within `radius` of `z`, to where every equation holds to `tolerance`.
+Newton's method on the rows and columns of `F` that `E` selected, with residuals in the working
+precision and Jacobians in that of `E`. Returns a root if it converges fast, within `radius` of
+`z`, to where every equation holds to `tolerance`.
 """
-function newton(F::Quadratic{BigFloat}, z, E::Elimination, radius, tolerance, deflations, settings)
+function newton(F, z, E::Elimination{T}, radius, tolerance, deflations, settings) where {T}
     rows, columns = pivot_rows(E), pivot_columns(E)
     converged = ldexp(BigFloat(magnitude(z)), -3 * precision(BigFloat) ÷ 4)
-    z, previous = copy(z), radius
-    square = eliminate(jacobian(F, z)[rows, columns])
-    for _ in 1:settings.newton_steps
-        step = solve(square, evaluate(F, z)[rows])
+    # Once the step is this small, a new Jacobian adds no digits.
+    settled = max(sqrt(converged), ldexp(BigFloat(magnitude(z)), -3 * bits(T) ÷ 4))
+    z, previous, square = copy(z), radius, E
+    while true
+        values = evaluate(F, z)
+        step = square === E ? solve(E, values)[columns] : solve(square, values[rows])
         z[columns] -= step
         largest(step) <= max(previous, converged) || return nothing
         if largest(step) <= converged
             largest(evaluate(F, z)) <= tolerance * magnitude(z)^2 || return nothing
-            probe = randn(MersenneTwister(settings.seed), length(rows))
-            return Root(z, largest(step), largest(solve(square, probe)), deflations)
+            probe = widened(generic(Stream(settings.seed), F.equations))
+            return Root(z, largest(step), largest(solve(E, probe)), deflations)
         end
         # Near a multiple root the steps shrink by a half at best.
         previous = largest(step) / 4
-        # Once the step is the square root of the goal, a new Jacobian adds no digits to it.
-        largest(step)^2 > converged && (square = eliminate(jacobian(F, z)[rows, columns]))
+        if largest(step) > settled
+            square = eliminate(jacobian(rounded(T, F), narrowed(T, z))[rows, columns])
+        end
     end
-    return nothing
 end
 
 """
@@ -84,10 +88,14 @@ function isosingular(
     max_unknowns = settings.max_deflated,
     interrupted = () -> false,
 )
-    rng, count, deflations = MersenneTwister(settings.seed), length(z), 0
+    stream, count, deflations = Stream(settings.seed), length(z), 0
+    wide = rounded(BigFloat, F)
+    # Double-double ranks serve while they are finer than z, and its steps of 100 bits while they are few.
+    is_coarse = accuracy >= Float64(eps(Double)) && precision(BigFloat) <= bits(Double) * count
+    T = is_coarse ? Double : BigFloat
     while length(z) <= max_unknowns && !interrupted()
-        wide = rounded(BigFloat, F)
-        J, threshold = jacobian(wide, z), negligible(accuracy) * cbrt(magnitude(z))
+        J = jacobian(rounded(T, wide), narrowed(T, z))
+        threshold = negligible(accuracy) * cbrt(magnitude(z))
         E = eliminate(J, threshold)
         if on_branch && deflations == 0 && E.rank == F.equations
             # The curve is smooth here, so the point is one where it is vertical.
@@ -100,7 +108,7 @@ function isosingular(
             nullity(E) == 0 && return nothing
         end
         E.rank == 0 && deflations > 0 && return nothing
-        F, z = deflate(F, z, E, rng)
+        wide, z = deflate(wide, z, E, stream)
         deflations += 1
     end
     return nothing

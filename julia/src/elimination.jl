@@ -18,20 +18,26 @@ function eliminate(matrix::AbstractMatrix{T}, tolerance = 0) where {T}
     m, n = size(A)
     rows, columns, rank, parity = collect(1:m), collect(1:n), 0, 1
     for k in 1:min(m, n)
-        p, q = find_pivot(A, k, real(T)(tolerance))
+        p, q = find_pivot(A, k, T(tolerance))
         p == 0 && break
-        A[[k, p], :], rows[[k, p]] = A[[p, k], :], rows[[p, k]]
-        A[:, [k, q]], columns[[k, q]] = A[:, [q, k]], columns[[q, k]]
-        parity *= (p == k ? 1 : -1) * (q == k ? 1 : -1) * (real(A[k, k]) < 0 ? -1 : 1)
+        rows[k], rows[p], columns[k], columns[q] = rows[p], rows[k], columns[q], columns[k]
+        for j in 1:n
+            A[k, j], A[p, j] = A[p, j], A[k, j]
+        end
+        for i in 1:m
+            A[i, k], A[i, q] = A[i, q], A[i, k]
+        end
+        parity *= (p == k ? 1 : -1) * (q == k ? 1 : -1) * (A[k, k] < zero(T) ? -1 : 1)
         # Deflated systems are mostly zeros, and each operation on a BigFloat allocates.
         active = [i for i in (k + 1):m if !iszero(A[i, k])]
         for i in active
             A[i, k] /= A[k, k]
         end
         for j in (k + 1):n
-            iszero(A[k, j]) && continue
-            for i in active
-                A[i, j] -= A[i, k] * A[k, j]
+            factor = A[k, j]
+            iszero(factor) && continue
+            @inbounds for i in active
+                A[i, j] -= A[i, k] * factor
             end
         end
         rank = k
@@ -41,7 +47,7 @@ end
 
 function find_pivot(A, k, tolerance)
     p, q, above, below = 0, 0, tolerance, -tolerance
-    for j in k:size(A, 2), i in k:size(A, 1)
+    @inbounds for j in k:size(A, 2), i in k:size(A, 1)
         a = A[i, j]
         if !iszero(a) && (a > above || a < below)
             p, q, above = i, j, abs(a)
@@ -63,6 +69,13 @@ function solve(E::Elimination{T}, rhs) where {T}
         iszero(E.factors[i, k]) || (w[i] -= E.factors[i, k] * w[k])
     end
     return back_substitute(E, [w; zeros(T, nullity(E))])
+end
+
+"As above, with the relative accuracy of `E`, for a right-hand side of any size."
+function solve(E::Elimination{Double}, rhs::Vector{BigFloat})
+    unit = largest(rhs)
+    iszero(unit) && return zeros(BigFloat, length(E.columns))
+    return unit * widened(solve(E, narrowed(Double, rhs / unit)))
 end
 
 "The null vector with these `values` in the free columns."
@@ -94,7 +107,7 @@ end
 function is_definite(M::AbstractMatrix)
     A = Matrix(M)
     for k in axes(A, 1)
-        A[k, k] > 0 || return false
+        A[k, k] > zero(eltype(A)) || return false
         for j in (k + 1):size(A, 1), i in j:size(A, 1)
             A[i, j] -= A[i, k] * A[j, k] / A[k, k]
         end

@@ -8,21 +8,24 @@
 is_visible(step, epsilon) = step > 4eps() * max(abs(epsilon), 1)
 
 "The fraction of the distance to the singular point that the next step leaves."
-function remainder(path::Path, e::Expansion)
-    # Rounded data are judged from a set distance, which a long step would overshoot.
-    closest = path.problem.noise > 0 ? path.settings.safe_step : path.settings.closest
+function remainder(path::Path, e::Expansion, goal, first::Bool)
+    settings = path.settings
+    # Rounded data are judged from a set distance, which a step must not overshoot by much.
+    look = path.problem.noise > 0 ? nearness(path, e, goal, first) / 2 : 0
+    closest = clamp(look, settings.closest, settings.safe_step)
     # Three points at a distance w from one another show as a spread of (w / distance)³.
     return max(2 * cbrt(e.spread), closest)
 end
 
 """
-Take one step from `e` and cover it. Returns the new expansion and whether it lies at the end
-of the path, or `nothing` if no step succeeds.
+Take one step from `e`, towards the look that `goal` and `first` set, and cover it. Returns the
+new expansion and whether it lies at the end of the path, or `nothing` if no step succeeds.
 """
-function advance!(path::Path, e::Expansion)
+function advance!(path::Path, e::Expansion, goal, first::Bool)
     settings, here = path.settings, e.z[end]
     tolerance = settings.piece_error * magnitude(e.z)
-    step = is_aimed(e) ? e.distance * (1 - remainder(path, e)) : settings.safe_step * e.radius
+    step = settings.safe_step * e.radius
+    is_aimed(e) && (step = e.distance * (1 - remainder(path, e, goal, first)))
     visible = is_visible(step, here)
     visible && (step = min(step, reach(e, tolerance / settings.order)))
     remaining = ahead(path, here, BigFloat(path.stop))
@@ -35,7 +38,9 @@ function advance!(path::Path, e::Expansion)
             (target = BigFloat(Float64(target)))
         step = ahead(path, here, target)
         guess = [predict(e, step)[1:(end - 1)]; target]
-        next = expand(path, guess, visible ? settings.order : settings.pole_order)
+        growth = is_aimed(e) ? (e.distance / (e.distance - step))^e.multiplicity : 1
+        degree = visible ? settings.order : settings.pole_order
+        next = expand(path, guess, degree, condition(e) * growth)
         fits = next !== nothing && !(visible && largest(next.z - guess) > tolerance)
         if fits && next.sign == e.sign
             terms = [e.series[k + 1][1:(end - 1)] * step^k for k in 0:(length(e.series) - 1)]
@@ -153,16 +158,18 @@ function settled(path::Path, e::Expansion, digits)
 end
 
 """
-Whether the path is within `goal` of the singular point that it aims at. For the `first` look at
-rounded data, it is also near once the noise moves the solution as much as extrapolation errs:
-any nearer, the branch turns away from the degenerate one that the data stand for.
+The fraction of its distance from the singular point at which the aimed `e` is within `goal` of it;
+1 or more if it is already. For the `first` look at rounded data, it is also near once the noise moves
+the solution as much as extrapolation errs: any nearer, the branch turns away from the degenerate
+one that the data stand for.
 """
-function is_near(path::Path, e::Expansion, goal, first::Bool)
-    is_aimed(e) || return false
+function nearness(path::Path, e::Expansion, goal, first::Bool)
     settings = path.settings
-    blows_up(e, settings) && return e.distance <= goal
-    noisy = path.problem.noise * e.amplification >= e.distance^2 && e.distance <= settings.resume
-    return gap(e, settings) <= goal * magnitude(e.z) || (first && noisy)
+    blows_up(e, settings) && return goal / e.distance
+    fraction = goal * magnitude(e.z) / gap(e, settings)
+    first || return fraction
+    noisy = (path.problem.noise * e.amplification / e.distance^2)^(1 / (e.multiplicity + 2))
+    return max(fraction, min(noisy, settings.resume / e.distance))
 end
 
 """
@@ -174,7 +181,7 @@ With `digits = nothing` an event is only located roughly, and not confirmed.
 function endgame!(path::Path, digits, suspect)
     settings, noise = path.settings, path.problem.noise
     e = setprecision(
-        () -> expand(path, widened(path.node), settings.order),
+        () -> expand(path, widened(path.node), settings.order, 1),
         BigFloat,
         settings.guard_bits,
     )
@@ -192,7 +199,7 @@ function endgame!(path::Path, digits, suspect)
         bits = working_bits(e, settings)
         is_aimed(e) || (goal = first_goal)
         e.distance >= settings.pole_distance && (anchor = e)
-        if is_near(path, e, goal, goal == first_goal)
+        if is_aimed(e) && nearness(path, e, goal, goal == first_goal) >= 1
             limit = setprecision(BigFloat, bits) do
                 return digits === nothing ? extrapolated(path, e) : settled(path, e, digits)
             end
@@ -207,8 +214,8 @@ function endgame!(path::Path, digits, suspect)
             end
             goal = min(goal, gap(e, settings))^1.5
         end
-        from = e
-        stepped = setprecision(() -> advance!(path, from), BigFloat, bits)
+        from, aim = e, goal
+        stepped = setprecision(() -> advance!(path, from, aim, aim == first_goal), BigFloat, bits)
         stepped === nothing &&
             return stalled(path, "no step is possible at ε = $(Float64(e.z[end]))")
         e, arrived = stepped

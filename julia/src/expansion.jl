@@ -22,54 +22,78 @@ end
 Newton's method on F(·, ε) from `z`, to the working precision. Returns the zero and the
 elimination of J there, or `nothing` if the steps do not shrink.
 """
-function correct(F::Quadratic{BigFloat}, z::Vector{BigFloat}, settings::Settings)
-    tolerance = ldexp(BigFloat(magnitude(z)), -precision(BigFloat) ÷ 2)
-    previous = BigFloat(Inf)
+function correct(F::Quadratic{T}, z::Vector{T}, settings::Settings) where {T}
+    tolerance = ldexp(T(magnitude(z)), -bits(T) ÷ 2)
+    factored(v) = eliminate(jacobian(F, v)[:, 1:(end - 1)])
+    E, previous = factored(z), T(floatmax(Float64))
     for _ in 1:settings.newton_steps
-        E = eliminate(jacobian(F, z)[:, 1:(end - 1)])
         nullity(E) == 0 || return nothing
         step = solve(E, evaluate(F, z))
-        z = z - [step; 0]
-        largest(step) <= tolerance && return z, E
-        largest(step) < previous || return nothing
-        previous = largest(step)
+        z, moved = z - push!(step, zero(T)), largest(step)
+        if moved <= tolerance
+            E = factored(z)
+            return nullity(E) == 0 ? (z - push!(solve(E, evaluate(F, z)), zero(T)), E) : nothing
+        end
+        moved < previous || return nothing
+        # A few more steps with the old Jacobian are cheaper than a new one.
+        moved * (moved / previous)^4 > tolerance && (E = factored(z))
+        previous = moved
     end
     return nothing
 end
 
 "The Taylor coefficients of the branch through `z`. F is bilinear, so one elimination gives all."
-function taylor_series(F, z, E::Elimination, direction, count)
-    series = [z, direction * [-solve(E, jacobian(F, z)[:, end]); 1]]
+function taylor_series(F, z::Vector{T}, E::Elimination{T}, direction, count) where {T}
+    series = [z, T(direction) .* push!(-solve(E, jacobian(F, z)[:, end]), one(T))]
     for k in 2:count
-        push!(series, [-solve(E, bilinear(F, series[2:k], series[k:-1:2])); 0])
+        push!(series, push!(-solve(E, bilinear(F, series[2:k], series[k:-1:2])), zero(T)))
     end
     return series
 end
 
 "The Taylor coefficients of J⁻¹w along the branch."
-function inverse_series(F, series, E::Elimination, settings::Settings)
-    w = randn(MersenneTwister(settings.seed), F.equations)
-    q = [[solve(E, w); 0]]
+function inverse_series(F, series, E::Elimination{T}, settings::Settings) where {T}
+    w = narrowed(T, generic(Stream(settings.seed), F.equations))
+    q = [push!(solve(E, w), zero(T))]
     for k in 1:settings.pole_order
         zs, qs = series[2:(k + 1)], q[k:-1:1]
-        push!(q, [-solve(E, bilinear(F, [zs; qs], [qs; zs])); 0])
+        push!(q, push!(-solve(E, bilinear(F, [zs; qs], [qs; zs])), zero(T)))
     end
     return q
 end
 
-"The expansion at the optimal solution near `guess`; `nothing` if Newton's method finds none."
-function expand(path::Path, guess::Vector{BigFloat}, count::Int)
+"""
+The expansion at the optimal solution near `guess`; `nothing` if Newton's method finds none.
+Double-double arithmetic is tried if the `expected` condition allows, and counts if the true one does.
+"""
+function expand(path::Path, guess::Vector{BigFloat}, count::Int, expected)
+    if expected <= path.settings.narrow
+        e = expand(Double, path, guess, count)
+        e !== nothing && condition(e) <= path.settings.narrow && return e
+    end
+    return expand(BigFloat, path, guess, count)
+end
+
+function expand(::Type{T}, path::Path, guess::Vector{BigFloat}, count::Int) where {T}
     settings = path.settings
-    F = rounded(BigFloat, path.problem.optimality)
-    corrected = correct(F, guess, settings)
+    F = rounded(T, path.problem.optimality)
+    corrected = correct(F, narrowed(T, guess), settings)
     corrected === nothing && return nothing
     z, E = corrected
     is_optimal(path.problem, z) || return nothing
     series = taylor_series(F, z, E, path.direction, max(count, settings.pole_order))
     q = inverse_series(F, series, E, settings)
+    all(v -> all(isfinite, v), [series; q]) || return nothing
+    series, q = widened.(series), widened.(q)
+    series[1][end] = guess[end]
+    return with_pole(series, q, E.sign, bits(T), settings)
+end
+
+"The expansion with these series of z and of J⁻¹w, which were computed in so many `bits`."
+function with_pole(series, q, sign, bits, settings::Settings)
     sizes, K = largest.(q), settings.pole_order
     # Coefficients at the level of rounding errors belong to a polynomial, which has no pole.
-    significant(k) = sizes[k + 1] > ldexp(sizes[1], -precision(BigFloat) ÷ 4)
+    significant(k) = sizes[k + 1] > ldexp(sizes[1], -bits ÷ 4)
     radius, infinite = BigFloat(1), BigFloat(Inf)
     for k in (K - 1):K, j in (0, k - 2)
         significant(j) && significant(k) || continue
@@ -87,7 +111,7 @@ function expand(path::Path, guess::Vector{BigFloat}, count::Int)
             distance <= settings.winding * radius || (spread = infinite)
         end
     end
-    return Expansion(z, series, E.sign, sizes[1], radius, distance, multiplicity, spread)
+    return Expansion(series[1], series, sign, sizes[1], radius, distance, multiplicity, spread)
 end
 
 "Whether one singular point straight ahead dominates the expansion."
@@ -108,8 +132,10 @@ gap(e::Expansion, settings::Settings) = settings.winding * e.distance * largest(
 "Whether z grows like a power of the distance to the singular point."
 blows_up(e::Expansion, settings::Settings) = gap(e, settings) >= magnitude(e.z)
 
-"The bits in which the steps from `e` keep their accuracy."
+"By how much an error in F is magnified in what `e` holds."
+condition(e::Expansion) = max(e.amplification * magnitude(e.z), 1 / e.radius, 1)
+
+"The bits in which the steps from `e` keep their accuracy, in whole words."
 function working_bits(e::Expansion, settings::Settings)
-    condition = max(e.amplification * magnitude(e.z), 1 / e.radius, 1)
-    return settings.guard_bits + 4 * exponent(condition)
+    return 64 * cld(settings.guard_bits + 4 * exponent(condition(e)), 64)
 end

@@ -42,8 +42,9 @@ function face_at(path::Path, z::Vector{BigFloat}, accuracy, wall)
     P, threshold = path.problem, negligible(accuracy)
     t, N = packed_length(P), order(P)
     # The primal optimal set is constant while C moves, and the dual one while b does.
-    side(v) = P.moves_b ? primal(P, v) : slack(P, v)
-    moving = [P.moves_b ? (1:t) : ((t + 1):N); N + 1]
+    of_X = moves_b(P)
+    side(v) = of_X ? primal(P, v) : slack(P, v)
+    moving = [of_X ? (1:t) : ((t + 1):N); N + 1]
     origin = side(zero(z))
     splits = [eliminate(M, threshold) for M in side(z)]
     kernels = kernel.(splits)
@@ -100,6 +101,8 @@ end
 "Find the end of the invariancy interval that holds the path's node, to `digits` digits."
 function invariancy_end!(path::Path, digits)
     settings = path.settings
+    is_one_sided(path.problem) ||
+        return stalled(path, "the solution is not regular, and ε moves more than C or b in a line")
     # The Hessian's condition grows like 1 / μ², and the face must be exact by comparison.
     goal_digits = max(digits + 4, ceil(Int, -2 * log10(settings.near)))
     checked = checked_digits(2goal_digits, settings)

@@ -4,39 +4,18 @@
 # event is a zero of det J along the branch. A zero of any multiplicity is a logarithmic
 # singularity of log|det J|, and no polynomial fits that: a step is taken only if one does.
 
-"HomotopyContinuation's tracker for the homotopy F(V, t), built once for each problem."
-function tracker(P::Problem, settings::Settings)
-    if P.tracker[] === nothing
-        z = [HC.Variable(:z, k) for k in 1:(order(P) + 1)]
-        F = evaluate(rounded(Float64, P.optimality), HC.Expression.(z))
-        system = HC.System(F; variables = z[1:(end - 1)], parameters = z[end:end])
-        # Compiling would cost seconds for each problem, more than the whole path does.
-        homotopy = HC.ParameterHomotopy(HC.InterpretedSystem(system), [1.0], [0.0])
-        P.tracker[] = HC.Tracker(homotopy)
-    end
-    P.tracker[].options.max_steps = settings.tracker_steps
-    return P.tracker[]
-end
-
-"F in double precision, and in enough bits to give the residual of a double without rounding."
-struct Polisher
-    narrow::Quadratic{Float64}
-    wide::Quadratic{BigFloat}
-end
-
-Polisher(P::Problem) = Polisher(rounded(Float64, P.optimality), rounded(BigFloat, P.optimality))
-
 """
 Refine `z` to the nearest doubles, and return it with log|det J| and the sign of det J; or
 `nothing` if J is too ill conditioned for that.
 """
-function polish(F::Polisher, z::Vector{Float64}, settings::Settings)
+function polish(P::Problem, z::Vector{Float64}, settings::Settings)
+    F, wide = rounded(Float64, P.optimality), rounded(Double, P.optimality)
     previous = Inf
     for _ in 1:settings.newton_steps
         all(isfinite, z) || return nothing
-        J = lu(jacobian(F.narrow, z)[:, 1:(end - 1)]; check = false)
+        J = lu(jacobian(F, z)[:, 1:(end - 1)]; check = false)
         issuccess(J) || return nothing
-        step = J \ Float64.(evaluate(F.wide, widened(z)))
+        step = J \ narrowed(Float64, evaluate(wide, narrowed(Double, z)))
         z = z - [step; 0.0]
         largest(step) <= 4eps() * magnitude(z) && return (z, logabsdet(J)...)
         largest(step) < previous / 2 || return nothing
@@ -64,7 +43,7 @@ end
 Track from the path's node to `target` and cover the step, if the branch is optimal, regular
 and well fitted by a polynomial on all of it. Returns whether it was.
 """
-function try_step!(path::Path, F::Polisher, target::Float64)
+function try_step!(path::Path, target::Float64)
     P, settings, n = path.problem, path.settings, path.settings.degree
     z = path.node
     centre, scale = (z[end] + target) / 2, (target - z[end]) / 2
@@ -77,7 +56,7 @@ function try_step!(path::Path, F::Polisher, target::Float64)
             HC.is_success(result) || return false
             z = [real(HC.solution(result)); epsilon]
         end
-        polished = polish(F, z, settings)
+        polished = polish(P, z, settings)
         polished === nothing && return false
         z, logs[k + 1], sign_here = polished
         sign_here != -orientation && is_optimal(P, z) || return false
@@ -101,7 +80,6 @@ Go on in double precision. Returns the finished track, or `nothing` if a step of
 """
 function march!(path::Path)
     settings, stop = path.settings, Float64(path.stop)
-    F = Polisher(path.problem)
     step, growth = settings.first_step, 2.0
     while true
         track_so_far = halted(path)
@@ -112,7 +90,7 @@ function march!(path::Path)
         is_visible(remaining * settings.closest, here) || return nothing
         # A slightly longer step leaves no sliver before the end.
         target = remaining <= 1.25 * step ? stop : here + path.direction * step
-        if try_step!(path, F, target)
+        if try_step!(path, target)
             target == stop && return finish(path, :end)
             step, growth = step * growth, 2.0
         else

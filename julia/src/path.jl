@@ -39,7 +39,8 @@ end
 function cover!(path::Path, epsilon, centre, scale, coefficients)
     stop = Float64(epsilon)
     ahead(path, path.covered, stop) > 0 || return path
-    push!(path.pieces, Piece(path.covered, stop, centre, scale, Float64.(coefficients), 1, 0, 0))
+    kept = Float64.(coefficients[1:solution_length(path.problem), :])
+    push!(path.pieces, Piece(path.covered, stop, centre, scale, kept, 1, 0, 0))
     path.covered = stop
     return path
 end

@@ -28,7 +28,7 @@ The piece from `anchor` to the pole at `epsilon`, if some root makes it agree wi
 function pole_piece(path::Path, anchor::Expansion, last::Expansion, epsilon)
     P, settings = path.problem, path.settings
     d = ahead(path, anchor.z[end], epsilon)
-    parts = [1:packed_length(P), (packed_length(P) + 1):order(P)]
+    parts = [1:packed_length(P), (packed_length(P) + 1):solution_length(P)]
     growth = map(parts) do part
         v, speed = last.z[part], last.series[2][part]
         return iszero(v) ? 0.0 : max(Float64(last.distance * dot(v, speed) / dot(v, v)), 0.0)

@@ -6,12 +6,23 @@ struct Term{T}
     coefficient::T
 end
 
-"A sparse system of polynomials of degree at most two. Deflation keeps a system in this class."
+"""
+A sparse system of polynomials of degree at most two. Deflation keeps a system in this class.
+`roundings` holds the latest one in each arithmetic, with its precision.
+"""
 struct Quadratic{T}
     equations::Int
     unknowns::Int
     terms::Vector{Term{T}}
+    roundings::Dict{DataType, Tuple{Int, Any}}
 end
+
+Quadratic(equations, unknowns, terms::Vector{Term{T}}) where {T} = Quadratic{T}(
+    equations,
+    unknowns,
+    terms,
+    Dict{DataType, Tuple{Int, Any}}(),
+)
 
 "Exact coefficients by (row, i, j), while a system is being assembled."
 const Coefficients = Dict{NTuple{3, Int}, Exact}
@@ -22,16 +33,30 @@ function add_term!(coefficients::Coefficients, row, i, j, value)
     return coefficients
 end
 
+"The system with these coefficients. Terms with the same monomial are neighbours, and share its value."
 function assemble(equations, unknowns, coefficients::Coefficients)
-    keys_in_order = sort!([key for (key, value) in coefficients if !iszero(value)])
+    keys_in_order = sort!([key for (key, value) in coefficients if !iszero(value)]; by = reverse)
     terms = Term{Exact}[Term{Exact}(key..., coefficients[key]) for key in keys_in_order]
-    return Quadratic{Exact}(equations, unknowns, terms)
+    return Quadratic(equations, unknowns, terms)
 end
+
+"The bits of the arithmetic `T`."
+bits(::Type{T}) where {T} = precision(T)
+bits(::Type{Double}) = 2 * precision(Float64)
+
+"The number of type `T` that is nearest to `x`."
+nearest(::Type{T}, x) where {T} = T(x)
+nearest(::Type{Double}, x::Exact) = Double(BigFloat(x; precision = 2 * bits(Double)))
 
 "`F` with coefficients of type `T`."
 function rounded(::Type{T}, F::Quadratic) where {T}
-    terms = Term{T}[Term{T}(t.row, t.i, t.j, T(t.coefficient)) for t in F.terms]
-    return Quadratic{T}(F.equations, F.unknowns, terms)
+    latest, found = get(F.roundings, T, (0, nothing))
+    if latest != bits(T)
+        terms = Term{T}[Term{T}(t.row, t.i, t.j, nearest(T, t.coefficient)) for t in F.terms]
+        found = Quadratic(F.equations, F.unknowns, terms)
+        F.roundings[T] = (bits(T), found)
+    end
+    return found::Quadratic{T}
 end
 
 "`F` with its last unknown set to `value`."
@@ -48,8 +73,12 @@ end
 "F(z), for numbers or for symbolic expressions."
 function evaluate(F::Quadratic, z::Vector{T}) where {T}
     values = T[zero(T) for _ in 1:F.equations]
+    i, j, monomial = 0, 0, one(T)
     for t in F.terms
-        monomial = t.j == 0 ? one(T) : t.i == 0 ? z[t.j] : z[t.i] * z[t.j]
+        if (t.i, t.j) != (i, j)
+            i, j = t.i, t.j
+            monomial = j == 0 ? one(T) : i == 0 ? z[j] : z[i] * z[j]
+        end
         values[t.row] += t.coefficient * monomial
     end
     return values
@@ -70,15 +99,18 @@ function jacobian(F::Quadratic, z::Vector{T}) where {T}
 end
 
 "Σₖ Q(us[k], vs[k]), where Q(z, z) is the part of F(z) of degree two."
-function bilinear(F::Quadratic{T}, us, vs) where {T}
+function bilinear(F::Quadratic, us::Vector{Vector{T}}, vs::Vector{Vector{T}}) where {T}
     values = zeros(T, F.equations)
+    i, j, total = 0, 0, zero(T)
     for t in F.terms
         t.i == 0 && continue
-        total = zero(T)
-        for (u, v) in zip(us, vs)
-            iszero(u[t.i]) || iszero(v[t.j]) || (total += u[t.i] * v[t.j])
+        if (t.i, t.j) != (i, j)
+            i, j, total = t.i, t.j, zero(T)
+            for (u, v) in zip(us, vs)
+                iszero(u[i]) || iszero(v[j]) || (total += u[i] * v[j])
+            end
         end
-        values[t.row] += t.coefficient * total
+        iszero(total) || (values[t.row] += t.coefficient * total)
     end
     return values
 end
@@ -96,3 +128,8 @@ end
 
 "`v` at the current precision of `BigFloat`."
 widened(v) = BigFloat[BigFloat(x; precision = precision(BigFloat)) for x in v]
+widened(v::Vector{Double}) = BigFloat[BigFloat(x) for x in v]
+
+"`v` in the arithmetic `T`."
+narrowed(::Type{T}, v::Vector) where {T} = T[T(x) for x in v]
+narrowed(::Type{T}, v::Vector{T}) where {T} = v

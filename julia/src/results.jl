@@ -87,7 +87,7 @@ end
 """
 The local dimension of the complex solution set of F(·, ε) at a point. If it is positive, `X`
 and `y` are a generic point of a component of that dimension. The `method` that decided it is
-`:jacobian` (nonsingular), `:witness` (`nid` and `membership`) or `:slicing`.
+`:jacobian` (a simple or double root), `:witness` (`nid` and `membership`) or `:slicing`.
 """
 struct Component
     dimension::Int

@@ -26,6 +26,7 @@ tolerances on a solution are relative to the larger of 1 and its largest entry.
 - `clearance = 64`: the doubles that must lie between the start and any singular point.
 - `winding = 8`: the largest winding number that error estimates allow for.
 - `guard_bits = 256`: the bits kept beyond those that the conditioning consumes.
+- `narrow = 1e10`: the condition number up to which a step is taken in double-double arithmetic.
 - `newton_steps = 24`: the iterations allowed to Newton's method.
 - `rough = 1e-12`: how near `track` goes to a singular point.
 - `near = 1e-24`: how near `sharpen` goes before it first deflates.
@@ -45,14 +46,14 @@ tolerances on a solution are relative to the larger of 1 and its largest entry.
 - `max_witness = 6`: the most unknowns, after the linear equations, of a system given to `nid`.
 - `monodromy_loops = 20`: the rounds of monodromy after which `nid` gives up on a witness set.
 - `slice_radius = 0.01`: the distance from the point at which a slice is first solved.
-- `slice_range = 5`: that solution is followed out by this many doublings of the distance, and
-  in by three times as many halvings.
+- `slice_range = 5`: that solution is followed in by three times as many halvings of the distance,
+  and out by this many doublings, or by more if the point is large.
 - `slice_starts = 24`: the random starts for one slice.
 - `slice_steps = 80`: the Gauss-Newton iterations from one start.
 - `slice_slope = 16`: a solution that lags behind the approaching slices by this factor lies on
   a component that misses the point.
 - `on_variety = 1e-13`: the residual of a point of the solution set in double precision.
-- `seed = 0x5d0`: the seed of every random choice.
+- `seed = 0x5d0`: the seed of every generic choice.
 """
 Base.@kwdef struct Settings
     degree::Int = 16
@@ -73,6 +74,7 @@ Base.@kwdef struct Settings
     clearance::Int = 64
     winding::Int = 8
     guard_bits::Int = 256
+    narrow::Float64 = 1.0e10
     newton_steps::Int = 24
     rough::Float64 = 1.0e-12
     near::Float64 = 1.0e-24

@@ -31,7 +31,8 @@ means that the point is not singular, as at a narrowly avoided crossing. The pie
 `node`; the first form puts those of `track` before them.
 
 With `regular = false`, `node` is a maximally complementary solution inside an invariancy
-interval, where it need not be unique, and the event is the end of that interval.
+interval, where it need not be unique, and the event is the end of that interval. That stalls unless
+the data are affine in ε, which moves only C or only b.
 """
 function sharpen(
     P::Problem,
@@ -75,8 +76,8 @@ function classify(P::Problem, event::Track; settings = Settings())
         throw(ArgumentError("the track does not end at a singular point with a finite limit"))
     found = component(P, limit; settings = settings)
     found.dimension == 0 && return :transition
-    generic = point(P, (X = found.X, y = found.y, epsilon = Float64(limit.epsilon)))
+    other = point(P, (X = found.X, y = found.y, epsilon = Float64(limit.epsilon)))
     # A point of a multiple component has only half of the digits.
     count_ranks(z) = [rank(M; atol = negligible(sqrt(eps()))) for M in [primal(P, z); slack(P, z)]]
-    return count_ranks(generic) == count_ranks(point(P, event.node)) ? :singular : :transition
+    return count_ranks(other) == count_ranks(point(P, event.node)) ? :singular : :transition
 end

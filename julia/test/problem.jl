@@ -3,7 +3,7 @@
     @testset "F is the constraints, and then XS + SX" begin
         X, y, epsilon = [2 1 3; 1 5 -1; 3 -1 4] .// 1, [1, -2, 7], 3
         S = [0 -1 1; -1 0 -1; 1 -1 0] + epsilon * [0 2 -2; 2 0 0; -2 0 0] - Diagonal(y)
-        z = ParSDO.Exact.(ParSDO.point(P, (X = X, y = y, epsilon = epsilon)))
+        z = ParSDO.Exact.(ParSDO.packed(P, (X = X, y = y, epsilon = epsilon)))
         F = ParSDO.evaluate(P.optimality, z)
         @test F[1:3] == diag(X) .- 1
         @test only(ParSDO.unpack(P, F[4:end])) == (X * S + S * X) / 2
@@ -22,7 +22,8 @@
         @test_throws ArgumentError Problem([unit], [1], [0 1; 0 0], unit)
         @test_throws ArgumentError Problem([unit], [1, 2], unit, unit)
         @test_throws ArgumentError Problem([unit], [1], swap, unit; blocks = [-2])
-        @test_throws ArgumentError Problem([unit], [1], unit, swap; b_bar = [1])
+        @test_throws ArgumentError Problem([unit], [1], unit, swap; A_bar = [unit, unit])
+        @test_throws ArgumentError Problem([unit], [1], unit, swap; higher = [(B = [1],)])
         @test_throws ArgumentError Solution(P, 0, unit, [1])
     end
 end

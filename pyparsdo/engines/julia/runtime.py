@@ -1,38 +1,31 @@
-"""The one place that starts Julia and calls into it. Importing this module starts nothing."""
+"""The one place that starts Julia and calls into it. Importing this module starts nothing.
 
-import ctypes
+Julia survives neither a fork nor a call from a second thread, and cannot be interrupted while it compiles.
+So each Python process has its Julia in a process of its own, which runs `worker.py`.
+"""
+
+import atexit
 import json
 import os
-import signal
+import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from pathlib import Path
-from types import FrameType
-from typing import Any
 
 from ...errors import EngineError
-from ...numerics.effort import seconds_left
+from ...numerics.effort import Interrupted, seconds_left
 from ...numerics.journal import using
+from . import worker
 
 REMEDY = "Run `pyparsdo setup-julia`, or use the embedded engine."
 
-_REVISION = 1
-"""The version of the interface of ParSDO.Bridge that this package speaks."""
-_LOCATING_OPTIONS = (
-    ("juliacall", "exe"),
-    ("juliacall", "bindir"),
-    ("juliacall", "home"),
-    ("juliapkg", "exe"),
-)
-"""The settings by which a user tells juliacall where Julia is."""
-
-# A user's own Julia project may have HomotopyContinuation but not ParSDO; then the copy that comes with
-# this package goes last on the load path, where it hides nothing.
-_FIND_PACKAGE = 'path -> (Base.find_package("ParSDO") === nothing && push!(LOAD_PATH, path); nothing)'
+_GRACE = 0.5
+"""The seconds after the deadline in which Julia may still hand in what it has found."""
+_NAP = 0.1
+"""The seconds of one wait. On Windows, Ctrl-C does not end a wait."""
 
 
 def julia_project() -> Path:
@@ -44,101 +37,141 @@ def julia_project() -> Path:
 
 def is_configured_by_user() -> bool:
     """Whether the user has started juliacall, or has told it which Julia to use."""
-    return "juliacall" in sys.modules or any(
-        f"{tool}-{name}" in sys._xoptions or f"PYTHON_{tool}_{name}".upper() in os.environ
-        for tool, name in _LOCATING_OPTIONS
-    )
+    return "juliacall" in sys.modules or worker.is_located()
 
 
-def _require_julia() -> None:
-    """Importing juliacall would download whatever is missing, and hang if it cannot; so ask first."""
-    if is_configured_by_user():
-        return
-    import juliapkg
-
-    if not juliapkg.resolve(dry_run=True):
-        raise EngineError(f"Julia is not set up, or its packages have changed since it was. {REMEDY}")
+def command(*arguments: str) -> list[str]:
+    """The command that runs the worker with this process's -X options, which configure juliacall."""
+    options = [f"-X{key}" if value is True else f"-X{key}={value}" for key, value in sys._xoptions.items()]
+    return [sys.executable, *options, "-u", "-P", worker.__file__, *arguments]
 
 
-def first_line(error: BaseException) -> str:
-    """The message of an exception without the backtrace that Julia appends to it."""
-    return str(error).strip().partition("\n")[0] or type(error).__name__
+def _environment() -> dict[str, str]:
+    """Ours, with the Julia and the project of a juliacall that the user has started."""
+    started = getattr(sys.modules.get("juliacall"), "CONFIG", {})
+    if not (started.get("exepath") and started.get("project")):
+        return dict(os.environ)
+    located = {"PYTHON_JULIACALL_EXE": started["exepath"], "PYTHON_JULIACALL_PROJECT": started["project"]}
+    return os.environ | located
 
 
 class Runtime:
-    """A running Julia with ParSDO loaded, in a module of its own."""
+    """A Julia with ParSDO loaded, which is started when it is needed and again after it has ended."""
 
     def __init__(self) -> None:
-        try:
-            _require_julia()
-            import juliacall
+        self._turn = threading.Lock()
+        self._process: subprocess.Popen[str] | None = None
+        self._versions = ""
 
-            module = juliacall.newmodule("PyParSDO")
-            module.seval(_FIND_PACKAGE)(str(julia_project()))
-            module.seval("import ParSDO")
-            self._bridge = module.seval("ParSDO.Bridge")
-            revision = self._bridge.REVISION
-        except EngineError:
-            raise
-        except Exception as error:
-            raise EngineError(f"The Julia engine did not start: {first_line(error)}. {REMEDY}") from error
-        if revision != _REVISION:
-            raise EngineError(f"Julia loaded a ParSDO of another version than {julia_project()}. {REMEDY}")
-        self._thread = threading.get_ident()
-        self._juliacall_version: str = juliacall.__version__
-
-    @using("Julia")
-    def call(self, function: str, *arguments: Any) -> Any:
-        """Call a function of ParSDO.Bridge. A Julia exception becomes an EngineError."""
-        if threading.get_ident() != self._thread:
-            raise EngineError("Julia runs only on the thread that started it. Use processes, not threads.")
-        try:
-            return getattr(self._bridge, function)(*arguments)
-        except Exception as error:
-            message = first_line(error)
-            # This is how Ctrl-C arrives if the user has let Julia handle signals.
-            if "InterruptException" in message:
-                raise KeyboardInterrupt from error
-            raise EngineError(f"Julia failed in {function}: {message}") from error
+    @property
+    def is_running(self) -> bool:
+        process = self._process
+        return process is not None and process.poll() is None
 
     def versions(self) -> str:
-        """The versions of Julia and of the packages that are loaded."""
-        return f"{self.call('versions')}, juliacall {self._juliacall_version}"
+        """The versions of Julia and of the packages. Raises EngineError, with the remedy, without Julia."""
+        return self._awaited([])
 
+    def call(self, function: str, *arguments: str) -> str:
+        """Call a function of ParSDO.Bridge. A Julia exception or a crash becomes an EngineError.
 
-@cache
-def runtime() -> Runtime:
-    """The Julia of this process, started on first use. Raises EngineError, with the remedy, if it cannot."""
-    return Runtime()
+        Raises Interrupted if Julia does not answer soon after the deadline.
+        """
+        return self._awaited([function, *arguments])
 
+    def stop(self) -> None:
+        """End Julia, whatever it is doing."""
+        if process := self._process:
+            process.kill()
+            process.wait()
 
-@contextmanager
-def polling() -> Iterator[int]:
-    """The address of a C function that tells Julia to stop: at the deadline, or after Ctrl-C.
+    def close(self) -> None:
+        """End Julia, and release its pipes."""
+        self.stop()
+        with self._turn:
+            self._release()
 
-    Python handles a signal only while it runs, which during a long call is only inside that function,
-    and an exception cannot travel out of it. So what the handler of SIGINT raises is held back, and
-    raised when the block ends.
-    """
-    deadline = time.monotonic() + seconds_left()
-    raised: list[BaseException] = []
-    previous = signal.getsignal(signal.SIGINT)
-
-    def note(number: int, frame: FrameType | None) -> None:
+    @using("Julia")
+    def _awaited(self, request: list[str]) -> str:
+        """A thread sees the exchange through, so that one which is given up leaves nothing in the pipes."""
+        answer: Future[str] = Future()
+        deadline = time.monotonic() + seconds_left()
         try:
-            if callable(previous):
-                previous(number, frame)
-        except BaseException as error:
-            raised.append(error)
+            threading.Thread(target=self._settle, args=(answer, request, deadline), daemon=True).start()
+            while not wait([answer], _NAP).done:
+                if time.monotonic() > deadline + _GRACE:
+                    # Julia lives on, as it may be compiling what the next run needs.
+                    raise Interrupted("the time limit was reached")
+        except KeyboardInterrupt:
+            self.stop()
+            raise
+        finally:
+            answer.cancel()
+        return answer.result()
 
-    poll = ctypes.CFUNCTYPE(ctypes.c_int)(lambda: int(bool(raised) or time.monotonic() >= deadline))
-    watches = callable(previous) and threading.current_thread() is threading.main_thread()
-    if watches:
-        signal.signal(signal.SIGINT, note)
-    try:
-        yield ctypes.cast(poll, ctypes.c_void_p).value or 0
-    finally:
-        if watches:
-            signal.signal(signal.SIGINT, previous)
-    if raised:
-        raise raised[0]
+    def _settle(self, answer: Future[str], request: list[str], deadline: float) -> None:
+        with self._turn:
+            if answer.set_running_or_notify_cancel():
+                try:
+                    answer.set_result(self._exchange(request, deadline))
+                except Exception as error:
+                    answer.set_exception(error)
+
+    def _exchange(self, request: list[str], deadline: float) -> str:
+        process = self._process if self._process and self.is_running else self._start()
+        if not request:
+            return self._versions
+        assert process.stdin is not None
+        # If Julia has ended, the missing reply says so.
+        with suppress(OSError):
+            print(json.dumps([deadline - time.monotonic(), *request]), file=process.stdin, flush=True)
+        reply = _reply(process)
+        if "error" in reply:
+            raise EngineError(f"Julia failed in {request[0]}: {reply['error']}")
+        return reply["answer"]
+
+    def _start(self) -> subprocess.Popen[str]:
+        self._release()
+        try:
+            self._process = process = subprocess.Popen(
+                command("serve", str(julia_project())),
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+                env=_environment(),
+            )
+        except OSError as error:
+            raise EngineError(f"The Julia engine did not start: {error}. {REMEDY}") from error
+        reply = _reply(process)
+        if "error" in reply:
+            self._release()
+            raise EngineError(f"The Julia engine did not start: {reply['error'].rstrip('.')}. {REMEDY}")
+        self._versions = reply["answer"]
+        return process
+
+    def _release(self) -> None:
+        self.stop()
+        if self._process is not None:
+            with suppress(OSError), self._process:
+                self._process = None
+
+
+def _reply(process: subprocess.Popen[str]) -> dict[str, str]:
+    assert process.stdout is not None
+    line = process.stdout.readline()
+    if not line.endswith("\n"):
+        return {"error": f"its process ended with status {process.wait()}"}
+    reply: dict[str, str] = json.loads(line)
+    return reply
+
+
+_RUNTIMES: dict[int, Runtime] = {}
+"""By process: a forked one inherits its parent's, and must leave it alone."""
+
+
+def runtime() -> Runtime:
+    """The Julia of this process."""
+    return _RUNTIMES.setdefault(os.getpid(), Runtime())
+
+
+atexit.register(lambda: runtime().close())

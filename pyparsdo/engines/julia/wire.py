@@ -1,4 +1,4 @@
-"""The strings and arrays that cross to ParSDO.Bridge and back; its docstring gives the formats."""
+"""The texts that cross to ParSDO.Bridge and back; its docstring gives the formats."""
 
 import sys
 
@@ -16,12 +16,23 @@ _PIECE_HEADER = 8
 
 def problem_text(data: Data) -> str:
     """The exact data of a problem."""
-    lines = [" ".join([repr(float(data.noise)), *map(str, data.cones)])]
-    for j, vector in enumerate((data.b, data.b_bar)):
-        lines += [f"{k} 0 {j} {value}" for k, value in enumerate(vector, 1)]
-    for k, entries in enumerate((data.C_bar, data.C, *data.A), -1):
-        lines += [f"{k} {i + 1} {j + 1} {value}" for (i, j), value in entries.items()]
+    lines = [" ".join([repr(float(data.noise)), str(len(data.b)), *map(str, data.cones)])]
+    terms = [(0, data.A, data.b, data.C), (1, (), data.b_bar, data.C_bar)]
+    for power, A, b, C in terms:
+        lines += [f"{power} {k} 0 0 {value}" for k, value in enumerate(b, 1) if value]
+        for k, entries in enumerate((C, *A)):
+            lines += [f"{power} {k} {i + 1} {j + 1} {value}" for (i, j), value in entries.items()]
     return "\n".join(lines)
+
+
+def encoded(values: Array) -> str:
+    """The bytes of these doubles, in hexadecimal."""
+    return values.astype("<f8").tobytes().hex()
+
+
+def decoded(text: str) -> Array:
+    """The inverse of `encoded`."""
+    return np.frombuffer(bytes.fromhex(text), "<f8").astype(float)
 
 
 def unknowns(system: System) -> int:
@@ -65,11 +76,11 @@ def read_pieces(system: System, flat: Array) -> list[Piece]:
     return pieces
 
 
-def read_limit(system: System, text: str) -> Limit | None:
+def read_limit(system: System, lines: list[str]) -> Limit | None:
     """The limit, with X and y in the precision in which Julia computed them."""
-    if not text:
+    if not lines:
         return None
-    flags, bounds, ranks, point = (line.split() for line in text.split("\n"))
+    flags, bounds, ranks, point = (line.split() for line in lines)
     bits, bounded, certified = map(int, flags)
     error, accuracy, residual = map(_decimal, bounds)
     rank_X, rank_S = np.array(ranks, dtype=int).reshape(2, -1)

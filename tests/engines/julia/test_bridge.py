@@ -1,10 +1,8 @@
 """The Julia package's own tests, and what is particular to the bridge to it."""
 
-import os
-import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+import time
 from dataclasses import replace
 
 import engine_problems as problems
@@ -16,6 +14,7 @@ from pyparsdo.engines.julia.runtime import julia_project, runtime
 from pyparsdo.engines.julia.setup import doctor
 from pyparsdo.errors import EngineError
 from pyparsdo.numerics.arithmetic import precision
+from pyparsdo.numerics.effort import until
 from pyparsdo.sdp.node import Structure, factored
 from pyparsdo.sdp.track import Track
 
@@ -26,15 +25,16 @@ def engine():
 
 
 def test_the_tests_of_the_julia_package_pass(engine):
-    import juliacall
-
-    # In this process they reuse what has been compiled. A failing test set throws.
-    run = juliacall.newmodule("ParSDOTests").seval(
-        "path -> try Base.eval(@__MODULE__, :(module Suite; const tests = include($path); end))"
-        " finally flush(stdout) end"
-    )
-    tests = run(str(julia_project() / "test" / "runtests.jl")).tests
-    assert tests.n_passed + sum(inner.n_passed for inner in tests.results) > 0
+    code = """
+import sys, juliacall
+module = juliacall.newmodule("ParSDOTests")
+module.seval('path -> Base.find_package("ParSDO") === nothing && push!(LOAD_PATH, path)')(sys.argv[1])
+run = "path -> try Base.eval(@__MODULE__, :(module Suite; const tests = include($path); end))"
+tests = module.seval(run + " finally flush(stdout) end")(sys.argv[1] + "/test/runtests.jl").tests
+assert tests.n_passed + sum(inner.n_passed for inner in tests.results) > 0
+"""
+    # A failing test set throws.
+    subprocess.run([sys.executable, "-P", "-c", code, str(julia_project())], check=True)
 
 
 def test_a_simple_transition_of_exact_data_is_certified(engine):
@@ -76,34 +76,17 @@ def test_a_system_that_is_too_large_stalls_with_the_reason(engine):
 
 
 def test_a_julia_exception_becomes_an_engine_error(engine):
-    with pytest.raises(EngineError, match=r"Julia failed in problem: .*ArgumentError"):
-        runtime().call("problem", "not a problem")
+    with pytest.raises(EngineError, match=r"Julia failed in track: .*ArgumentError"):
+        runtime().call("track", "not a problem", "", "1")
 
 
-def test_another_thread_is_refused(engine):
-    with ThreadPoolExecutor(1) as pool, pytest.raises(EngineError, match="thread"):
-        pool.submit(runtime().versions).result()
-
-
-def test_nothing_is_loaded_into_main(engine):
-    import juliacall
-
-    assert not juliacall.Main.seval("isdefined(Main, :ParSDO) || isdefined(Main, :HomotopyContinuation)")
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-def test_ctrl_c_interrupts_julia(engine):
-    known, end = problems.circle_line(), fmpq(0)
+def test_the_deadline_stops_julia_at_its_next_step(engine, monkeypatch):
+    monkeypatch.setattr("pyparsdo.engines.julia.runtime._GRACE", 600)
+    known = problems.circle_line()
     rough = Track("stalled", known.node(1.25, [2, 0], free_y=2))
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    send = f"import os, time; time.sleep(1); os.kill({os.getpid()}, {int(signal.SIGINT)})"
-    try:
-        # So many digits take minutes. No Python thread runs meanwhile, hence another process.
-        with subprocess.Popen([sys.executable, "-c", send]):
-            assert engine.sharpen(known.system, rough, end, 10_000).outcome == "interrupted"
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
+    # So many digits take minutes.
+    with until(time.monotonic() + 1):
+        assert engine.sharpen(known.system, rough, fmpq(0), 10_000).outcome == "interrupted"
 
 
 def test_doctor_names_the_versions(engine):

@@ -1,140 +1,124 @@
-"""Starting and setting up Julia, in fresh processes and without Julia."""
+"""Setting Julia up and starting it, without Julia."""
 
 import json
-import os
 import subprocess
 import sys
 import tomllib
+import types
 from pathlib import Path
 
 import pytest
 
-from pyparsdo.engines.julia.runtime import julia_project
-
-START = """
+import pyparsdo
 from pyparsdo.engines.julia.bridge import JuliaEngine
+from pyparsdo.engines.julia.runtime import julia_project, runtime
+from pyparsdo.engines.julia.setup import doctor, julia_is_set_up, setup_julia
+from pyparsdo.engines.julia.worker import REVISION
 from pyparsdo.errors import EngineError
-try:
-    JuliaEngine()
-except EngineError as error:
-    print(error)
+
+RECORDING_JULIAPKG = """
+import pathlib, sys
+note = pathlib.Path(__file__).with_suffix(".txt")
+del sys.modules["juliapkg"]
+path, sys.path[:] = sys.path[:], [entry for entry in sys.path if entry != str(note.parent)]
+import juliapkg, juliapkg.deps
+sys.path[:] = path
+
+def resolve(force=False, dry_run=False):
+    found = str(sorted(juliapkg.deps.deps_files()))
+    if force:
+        print("Precompiling")
+        note.write_text(found)
+    return note.exists() and note.read_text() == found
+juliapkg.resolve = resolve
 """
-SET_UP = """
-from pyparsdo.engines.julia.setup import julia_is_set_up, setup_julia
-from pyparsdo.errors import EngineError
-print("before", julia_is_set_up())
-try:
-    setup_julia(print)
-except EngineError as error:
-    print("refused:", error)
-print("after", julia_is_set_up())
-"""
-WORKING_JULIACALL = """
-import types
-__version__ = "0"
-bridge = types.SimpleNamespace(REVISION=1, versions=lambda: "Julia 9")
-def newmodule(name):
-    return types.SimpleNamespace(seval=lambda code: bridge if code == "ParSDO.Bridge" else str)
-"""
+"""The real juliapkg's search for requirements, with a resolution that only records what it found."""
 
 
-@pytest.fixture
-def python(tmp_path):
-    """Runs code as a user who has never set Julia up, with any modules given as text in front."""
-
-    def run(code, variables=None, **modules):
-        for name, source in modules.items():
-            (tmp_path / f"{name}.py").write_text(source)
-        environment = {key: value for key, value in os.environ.items() if "JULIA" not in key}
-        environment |= {
-            "PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path]),
-            "PYTHON_JULIAPKG_PROJECT": str(tmp_path / "project"),
-            "PYTHON_JULIAPKG_OFFLINE": "yes",
-            "XDG_STATE_HOME": str(tmp_path / "state"),
-            **(variables or {}),
-        }
-        command = [sys.executable, "-c", code]
-        return subprocess.run(
-            command, env=environment, capture_output=True, text=True, check=True, timeout=120
-        ).stdout
-
-    return run
-
-
-def test_importing_starts_nothing(python):
+def test_importing_starts_nothing(user):
     code = """
-import sys, pyparsdo, pyparsdo.engines.julia.bridge
-from pyparsdo.engines.julia.setup import julia_is_set_up
-print(julia_is_set_up(), {"juliacall", "juliapkg"} & set(sys.modules))
+import sys, psutil, pyparsdo.engines.choice
+print(psutil.Process().children(), {"juliacall", "juliapkg"} & set(sys.modules))
 """
-    assert python(code) == "False set()\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120) == "[] set()\n"
 
 
-def test_without_julia_the_error_names_the_remedy_and_juliacall_is_not_imported(python):
-    said = python(START, juliacall="print('imported')")
-    assert "not set up" in said
-    assert "pyparsdo setup-julia" in said
-    assert "imported" not in said
+def test_without_julia_the_error_names_the_remedy_and_juliacall_is_not_imported(user):
+    user(juliacall="raise ValueError('imported')")
+    with pytest.raises(EngineError, match=r"not set up.*pyparsdo setup-julia"):
+        JuliaEngine()
 
 
-def test_a_julia_of_the_users_own_needs_no_setup(python):
-    assert python(START, {"PYTHON_JULIACALL_EXE": "julia"}, juliacall=WORKING_JULIACALL) == ""
-    assert python("import juliacall" + START, juliacall=WORKING_JULIACALL) == ""
+def test_a_julia_of_the_users_own_needs_no_setup(user, juliacall):
+    user(located=True, juliacall=juliacall)
+    assert runtime().versions() == "Julia 9, juliacall 0"
 
 
-def test_a_failure_to_start_keeps_its_cause(python):
-    said = python(START, {"PYTHON_JULIACALL_EXE": "julia"}, juliacall="raise ValueError('no such file')")
-    assert "no such file" in said
-    assert "pyparsdo setup-julia" in said
+def test_a_juliacall_that_is_running_lends_its_julia_and_its_project(user, juliacall, monkeypatch):
+    user(juliacall=juliacall)
+    started = types.SimpleNamespace(CONFIG={"exepath": "this", "project": "that"})
+    monkeypatch.setitem(sys.modules, "juliacall", started)
+    code = "os.environ['PYTHON_JULIACALL_EXE'] + os.environ['PYTHON_JULIACALL_PROJECT']"
+    assert runtime().call("evaluate", code) == "thisthat"
 
 
-def test_a_julia_package_of_another_version_is_refused(python):
-    other = WORKING_JULIACALL.replace("REVISION=1", "REVISION=0")
-    assert "another version" in python("import juliacall" + START, juliacall=other)
+def test_julia_starts_before_any_numerical_library(user, juliacall):
+    user(located=True, juliacall=juliacall)
+    assert runtime().call("evaluate", "{'numpy', 'scipy', 'flint'} & set(sys.modules)") == "set()"
 
 
-def test_setup_reports_progress_and_switches_auto(python):
-    juliapkg = "def resolve(**options):\n    print('Precompiling')\n    return True"
-    said = python(SET_UP, juliapkg=juliapkg, juliacall=WORKING_JULIACALL).splitlines()
-    assert (said[0], said[-1]) == ("before False", "after True")
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [("raise ValueError('no such file')", "no such file"), ("import os; os._exit(7)", "status 7")],
+)
+def test_a_failure_to_start_keeps_its_cause(user, source, cause):
+    user(located=True, juliacall=source)
+    with pytest.raises(EngineError, match=f"{cause}.*pyparsdo setup-julia"):
+        JuliaEngine()
+
+
+def test_a_julia_package_of_another_version_is_refused(user, juliacall):
+    user(located=True, juliacall=juliacall + "Bridge.REVISION = 0")
+    with pytest.raises(EngineError, match="another version"):
+        JuliaEngine()
+
+
+def test_setup_reports_progress_and_holds_next_to_any_juliapkg_json(user, juliacall, tmp_path, monkeypatch):
+    user(juliapkg=RECORDING_JULIAPKG, juliacall=juliacall)
+    assert not julia_is_set_up()
+    setup_julia((said := []).append)
+    assert julia_is_set_up()
     assert {"Precompiling", "Julia 9, juliacall 0"} <= set(said)
+    assert json.dumps(str(Path(pyparsdo.__file__).with_name("juliapkg.json")))[1:-1] in (
+        (tmp_path / "juliapkg.txt").read_text()
+    )
+
+    script = tmp_path / "deep" / "down" / "script"
+    (script / "below").mkdir(parents=True)
+    for folder in (script, script / "below"):
+        (folder / "juliapkg.json").write_text("{}")
+    monkeypatch.chdir(script)
+    monkeypatch.syspath_prepend(script)
+    assert runtime().versions() == "Julia 9, juliacall 0"
 
 
-def test_a_failed_setup_says_why_and_leaves_auto_alone(python):
-    said = python(SET_UP, juliapkg="raise OSError('no route')")
-    assert "no route" in said.partition("refused:")[2]
-    assert said.endswith("after False\n")
+def test_a_failed_setup_says_why_and_leaves_auto_alone(user):
+    user(juliapkg="raise OSError('no route')")
+    with pytest.raises(EngineError, match="no route"):
+        setup_julia(print)
+    assert not julia_is_set_up()
 
 
-def test_doctor_without_julia(python):
-    said = python("from pyparsdo.engines.julia.setup import doctor; print(doctor())")
+def test_doctor_without_julia(user):
+    said = doctor()
     assert "embedded engine: works" in said
     assert "julia engine: not available" in said
     assert "pyparsdo setup-julia" in said
 
 
-def test_juliapkg_json_points_to_the_julia_package():
+def test_the_two_sides_agree_on_the_package_and_on_the_revision():
     project = tomllib.loads((julia_project() / "Project.toml").read_text())
-    path = Path(sys.modules["pyparsdo"].__file__).with_name("juliapkg.json")
-    requirements = json.loads(path.read_text())
+    requirements = json.loads(Path(pyparsdo.__file__).with_name("juliapkg.json").read_text())
     assert requirements["packages"][project["name"]]["uuid"] == project["uuid"]
     assert requirements["julia"] == project["compat"]["julia"]
-
-
-def test_the_poll_reports_ctrl_c_and_the_exception_comes_afterwards(python):
-    code = """
-import ctypes, math, signal
-from pyparsdo.engines.julia.runtime import polling
-signal.signal(signal.SIGINT, signal.default_int_handler)
-if hasattr(signal, "pthread_sigmask"):  # A parent in which Julia handles signals has blocked this one.
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
-try:
-    with polling() as address:
-        poll = ctypes.CFUNCTYPE(ctypes.c_int)(address)
-        print(poll())
-        signal.raise_signal(signal.SIGINT)
-        print(poll())
-except KeyboardInterrupt:
-    print("raised")
-"""
-    assert python(code).split() == ["0", "1", "raised"]
+    assert f"const REVISION = {REVISION}\n" in (julia_project() / "src" / "bridge.jl").read_text("utf-8")
