@@ -201,6 +201,7 @@ class Affine(InCones):
             past, doubt = direction * (event.t - end), SAFETY * event.error + blur
             if past > doubt or (past >= -doubt and self.is_weightless(end)):
                 break
+            midway = cursor.t / 2 + event.t / 2
             cursor.move(event.t, event)
             before, mark, error = cursor.copy(), walk.mark(), cursor.bound(event)
             if past >= -doubt:
@@ -215,6 +216,9 @@ class Affine(InCones):
             crossed = None
             with attempting("crossing a point"):
                 crossed = cursor.cross() or (False if towards.kind == "end" else None)
+            if crossed is None and (parted := before.parted(midway)):
+                cursor = walk.cursor = parted
+                continue
             if crossed and not ((ahead := cursor.inside) * (ahead != start.signs)).any():
                 continue
             edge = towards.met(self._limit(job, before, event.row, error), direction, stretch)

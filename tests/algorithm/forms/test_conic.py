@@ -11,6 +11,7 @@ from oracles import small_models as models
 
 from pyparsdo import InputError, Partition, Problem, partition
 from pyparsdo.algorithm.forms import affine
+from pyparsdo.engines.embedded.conic.pivoting import Cursor
 from pyparsdo.errors import Unclear
 from pyparsdo.numerics.journal import recording
 from pyparsdo.result.storage import pack
@@ -92,6 +93,20 @@ def test_exact_points_that_doubles_cannot_tell_apart_are_not_merged(weight):
     assert not result.resolved or (
         len(found) == 2 and all(abs(a - b) < 1e-24 for a, b in zip(found, exact, strict=True))
     )
+
+
+def test_a_tie_that_pivots_refute_is_two_points(weight, monkeypatch):
+    cross = Cursor.cross
+
+    def refuting(cursor):
+        if np.count_nonzero(cursor.margins == 0) > 1:
+            raise Unclear("planted")
+        return cross(cursor)
+
+    monkeypatch.setattr(Cursor, "cross", refuting)
+    x, y = cp.Variable(2), np.array([0.7, 0.7 + 2e-13])
+    result = run(cp.sum_squares(x - y) / 2 + weight * cp.norm1(x), domain=(0.5, 1))
+    assert places(result) == pytest.approx(y, abs=1e-14)
 
 
 def test_a_target_that_cannot_be_met_cuts_the_domain():

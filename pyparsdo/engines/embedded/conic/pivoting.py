@@ -17,7 +17,7 @@ from ....numerics.effort import spend
 from ....sdp.conic.basis import Basis, Column, Measured
 from ....settings import ROUNDOFF, SAFETY, SLACK
 from ....settings.conic import CLEAR_ENTRY
-from ....settings.tracking import SPREAD
+from ....settings.tracking import NOISE_MARGIN, SPREAD
 
 _CANCELLATION = 16
 """An event that is this much nearer to zero than the cursor is found from the solution at zero."""
@@ -37,13 +37,34 @@ class Cursor:
 
     `margins` holds the free side of each row, and `rates` its change on the way. What is within its error of
     zero is exactly zero in both. Raises NumericalError if the basis is not optimal at t.
+
+    Up to its move number `apart`, it takes a smaller multiple of an error for zero.
     """
 
-    def __init__(self, basis: Basis, sides: Array, given: Array, t: float, direction: int) -> None:
+    def __init__(
+        self, basis: Basis, sides: Array, given: Array, t: float, direction: int, apart: int = 0
+    ) -> None:
         self.basis, self.t, self.direction, self._blur = basis, t, direction, 0.0
         self._sides, self._given, self._first = sides, given, basis.program.first
         self._shake: Array | None = None
+        self._apart = apart
         self._measure(None)
+
+    @property
+    def _safety(self) -> float:
+        return NOISE_MARGIN if self._apart > 0 else SAFETY
+
+    def parted(self, t: float) -> "Cursor | None":
+        """A cursor back at t that tells apart the two events which this one has reached as a tie, if it can.
+
+        Among thousands of events, two fall within the safety of each other by chance. Pivots show that.
+        """
+        zero = self.margins == 0
+        if self._apart > 0 or np.count_nonzero(zero) != 2 or not (self.rates[zero] < 0).all():
+            return None
+        return Cursor(
+            Basis(self.basis.program, self.basis.signs), self._sides, self._given, t, self.direction, 3
+        )
 
     def _line(self, t: float, guess: Array | None) -> Measured:
         powers = np.array([[1.0, t], [0.0, self.direction]])
@@ -56,7 +77,7 @@ class Cursor:
             self.line.error[:, self._first :],
         )
         self._errors[0] += self._blur * np.abs(values[1])
-        self.margins, self.rates = np.where(np.abs(values) > SAFETY * self._errors, values, 0.0)
+        self.margins, self.rates = np.where(np.abs(values) > self._safety * self._errors, values, 0.0)
         if self.margins.min(initial=0.0) < 0:
             raise Inconsistent("a pivot has left the cone")
 
@@ -82,15 +103,17 @@ class Cursor:
             errors = there.error[0, self._first + falling]
         distances = margins / speeds
         errors = (errors + np.abs(distances) * drift) / speeds
-        k = (distances + SAFETY * errors).argmin()
+        blurs = self._safety * errors
+        k = (distances + blurs).argmin()
         zero = (self.margins == 0) & (self.rates == 0)
-        zero[falling[distances - SAFETY * errors <= distances[k] + SAFETY * errors[k]]] = True
+        zero[falling[distances - blurs <= distances[k] + blurs[k]]] = True
         t = float(origin + self.direction * distances[k])
         return Event(t, float(errors[k]) + ROUNDOFF * abs(t), int(falling[k]), zero)
 
     def move(self, t: float, event: Event | None = None) -> None:
         """Go to t, which is at the event, or before any."""
         distance, before, self.t = self.direction * (t - self.t), abs(self.t), t
+        self._apart -= 1
         self._blur, self._shake, self._column = event.error if event else 0.0, None, None
         if _CANCELLATION * abs(t) < before:
             self._measure(None)
@@ -205,7 +228,7 @@ class Cursor:
             return np.asarray(falling)
         lengths = self.margins[falling] / speeds[falling]
         drift = ROUNDOFF * SAFETY * np.abs(h).max() if errors is None else errors[self._first + falling]
-        blurs = SAFETY * (self._errors[0, falling] + lengths * drift) / speeds[falling]
+        blurs = self._safety * (self._errors[0, falling] + lengths * drift) / speeds[falling]
         if errors is not None and not lengths.all():
             return np.asarray(falling[lengths == 0])
         return np.asarray(falling[lengths - blurs <= (lengths + blurs).min()])
