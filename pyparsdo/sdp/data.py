@@ -8,6 +8,16 @@ from ..numerics.rational import Entries as Entries
 
 
 @dataclass(frozen=True)
+class Term:
+    """What is added to A, b and C with the factor ε**power."""
+
+    power: int
+    A: tuple[Entries, ...]
+    b: tuple[fmpq, ...]
+    C: Entries
+
+
+@dataclass(frozen=True)
 class Data:
     """min <C + ε C_bar, X> subject to <A_i, X> = b_i + ε b_bar_i and X ⪰ 0.
 
@@ -23,6 +33,7 @@ class Data:
     C: Entries
     C_bar: Entries
     noise: float = 0.0
+    terms: tuple[Term, ...] = ()
 
     @property
     def cones(self) -> list[int]:
