@@ -173,6 +173,15 @@ function nearness(path::Path, e::Expansion, goal, first::Bool)
 end
 
 """
+Whether `limit` may be one of several into which the noise has split a multiple point. Its ranks
+are then not those of the degenerate problem, which only deflation finds.
+"""
+function is_blurred(path::Path, limit::Limit)
+    noise = path.settings.noise_factor * path.problem.noise
+    return noise > 0 && limit.bounded && limit.deflations == 0 && limit.error^2 > noise
+end
+
+"""
 Follow the branch from the path's node in multiple precision. Returns the finished track, or
 `nothing` once the path is past `suspect` and double precision can go on from its node.
 
@@ -205,6 +214,9 @@ function endgame!(path::Path, digits, suspect)
             end
             limit === nothing || (limit = within_path(path, limit, digits))
             if limit !== nothing
+                digits !== nothing &&
+                    is_blurred(path, limit) &&
+                    return stalled(path, "deflation does not find the point that the noise has split")
                 if limit.bounded
                     cover_arrival!(path, e, point(path.problem, limit))
                 elseif anchor !== e

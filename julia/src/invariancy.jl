@@ -37,7 +37,10 @@ struct Face
     slopes::Vector{Vector{Matrix{BigFloat}}}
 end
 
-"The face of `z`, cut off at ε = `wall` so that ε is bounded on it."
+"""
+The face of `z`, cut off at ε = `wall` so that ε is bounded on it. `nothing` if a pivot is too small
+to count and too large to be an error: without it the face, and so the interval, would end too soon.
+"""
 function face_at(path::Path, z::Vector{BigFloat}, accuracy, wall)
     P, threshold = path.problem, negligible(accuracy)
     t, N = packed_length(P), order(P)
@@ -47,6 +50,8 @@ function face_at(path::Path, z::Vector{BigFloat}, accuracy, wall)
     moving = [of_X ? (1:t) : ((t + 1):N); N + 1]
     origin = side(zero(z))
     splits = [eliminate(M, threshold) for M in side(z)]
+    finer = [eliminate(M, path.settings.winding * accuracy).rank for M in side(z)]
+    finer == [E.rank for E in splits] || return nothing
     kernels = kernel.(splits)
     constraints = jacobian(rounded(BigFloat, P.optimality), z)[1:P.m, :]
     columns = map(moving) do k
@@ -113,6 +118,7 @@ function invariancy_end!(path::Path, digits)
         refined === nothing && return stalled(path, "deflation does not refine the solution")
         z, accuracy = refined
         face = face_at(path, z, accuracy, BigFloat(path.stop + path.direction))
+        face === nothing && return stalled(path, "the rank of the solution is not clear")
         if largest(face.directions[end, :]) <= negligible(accuracy)
             return stalled(path, "the solution is neither regular nor in an invariancy interval")
         end

@@ -19,6 +19,16 @@
         result = sharpen(P, node, 1, 2; digits = 50, regular = false)
         @test is_event_at(result, 1) && result.limit.rank_X == [1]
     end
+    @testset "an entry near the noise is not dropped: x₁ - x₃ = 1/2 - ε and Σx = 1 up to 3/2" begin
+        A, nought = [Diagonal([1.0, 0, -1]), Diagonal([1.0, 1, 1])], zeros(3, 3)
+        P = Problem(A, [0.5, 1], nought, nought; b_bar = [-1, 0], blocks = [-3])
+        function from(x)
+            node = Solution(P, 0, Diagonal([0.5 + x, 0.5 - 2x, x]), [0, 0])
+            return sharpen(P, node, 1.5, 2; regular = false)
+        end
+        @test from(1.0e-6).limit.epsilon ≈ 1.5
+        @test from(1.0e-11).outcome == :stalled
+    end
     @testset "a nonlinearity interval is not taken for one" begin
         P, solution = elliptope()
         @test sharpen(P, solution(1.0), 1.5, 2; regular = false).outcome == :stalled

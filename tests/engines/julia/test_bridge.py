@@ -9,7 +9,10 @@ import engine_problems as problems
 import numpy as np
 import pytest
 from flint import fmpq
+from oracles.catalogue import draw
+from oracles.comparison import differences
 
+from pyparsdo import Problem, partition
 from pyparsdo.engines.julia.runtime import julia_project, runtime
 from pyparsdo.engines.julia.setup import doctor
 from pyparsdo.errors import EngineError
@@ -42,6 +45,13 @@ def test_a_simple_transition_of_exact_data_is_certified(engine):
     track = engine.track(known.system, known.node(1.0, [2]), end)
     assert not track.limit.certified
     assert engine.sharpen(known.system, track, end, 30).limit.certified
+
+
+@pytest.mark.parametrize(("seed", "index"), [(1, 58), (2, 56)], ids=["split root", "tiny eigenvalue"])
+def test_what_the_noise_hides_from_julia_is_left_to_the_embedded_engine(engine, seed, index):
+    case = draw(seed, index)
+    result = partition(Problem(**case.arguments()), engine="julia")
+    assert result.resolved and not list(differences(case, result, 12))
 
 
 def test_only_regular_nodes_are_accepted(engine):
