@@ -114,6 +114,12 @@ class Lift:
         X, S = (np.add.reduceat(ranks, np.cumsum(counts) - counts).tolist() for ranks in pair)
         return tuple(X), tuple(S)
 
+    def support(self, rank_X: Array, rank_S: Array, completions: Completions = (None, None)) -> bytes:
+        """Which entries of the given diagonal blocks are positive, in X and then in S, as packed bits."""
+        pair = self._back("ranks", [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)], completions)
+        blocks = np.array(self.blocks)
+        return np.packbits(np.array(pair)[:, np.repeat(blocks < 0, np.maximum(1, -blocks))] > 0).tobytes()
+
     def unique(self, unique_X: bool, unique_S: bool, rank_X: Array, rank_S: Array) -> tuple[bool, bool]:
         """Whether X, and S, is unique in the problem as given, from the same facts of the reduced one."""
         rank_X, rank_S = np.asarray(rank_X, np.int64), np.asarray(rank_S, np.int64)
