@@ -6,7 +6,7 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from ...numerics.arithmetic import Array, cast, double, precision
-from ...sdp.data import Data
+from ...sdp.data import Data, Term
 from ...sdp.node import Node, Structure, factored
 from ...sdp.system import Matrices, System
 from ...sdp.track import Limit, Piece
@@ -17,11 +17,10 @@ _PIECE_HEADER = 8
 def problem_text(data: Data) -> str:
     """The exact data of a problem."""
     lines = [" ".join([repr(float(data.noise)), str(len(data.b)), *map(str, data.cones)])]
-    terms = [(0, data.A, data.b, data.C), (1, (), data.b_bar, data.C_bar)]
-    for power, A, b, C in terms:
-        lines += [f"{power} {k} 0 0 {value}" for k, value in enumerate(b, 1) if value]
-        for k, entries in enumerate((C, *A)):
-            lines += [f"{power} {k} {i + 1} {j + 1} {value}" for (i, j), value in entries.items()]
+    for term in (Term(0, data.A, data.b, data.C), Term(1, (), data.b_bar, data.C_bar), *data.terms):
+        lines += [f"{term.power} {k} 0 0 {value}" for k, value in enumerate(term.b, 1) if value]
+        for k, entries in enumerate((term.C, *term.A)):
+            lines += [f"{term.power} {k} {i + 1} {j + 1} {value}" for (i, j), value in entries.items()]
     return "\n".join(lines)
 
 
