@@ -195,6 +195,7 @@ class Assembly(Listing):
             [(ranks.X, ranks.S) for ranks in self._ranks],
             [ranks.attained for ranks in self._ranks],
             [ranks.evidence for ranks in self._ranks],
+            [ranks.support.hex() for ranks in self._ranks],
         )
         places = np.array([point.epsilon for point, _, _ in self._points])
         with until(math.inf):  # what is established is handed over even after the time limit

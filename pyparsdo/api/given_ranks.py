@@ -24,6 +24,7 @@ class Ranks:
     evidence: Evidence | None = field(default=None, compare=False)
     doubt: str = field(default="", compare=False)
     status: Status = field(default="numerical", compare=False)
+    support: bytes = b""
 
     @property
     def totals(self) -> tuple[int, int, Attained]:
@@ -52,7 +53,7 @@ def given_ranks(
     """The ranks that all these ε have in common; `reduced` gives the reduced solution at one of them."""
     ranks = evidence.rank_X, evidence.rank_S
     if all(lift.attained):
-        return Ranks(*lift.ranks(*ranks), (True, True))
+        return Ranks(*lift.ranks(*ranks), (True, True), support=lift.support(*ranks))
 
     def at(eps: float) -> Ranks:
         X, y, _ = reduced(eps)
@@ -61,7 +62,8 @@ def given_ranks(
             for side, sure in enumerate(lift.attained)
         ]
         attained = lift.attained[0] or bool(found[0]), lift.attained[1] or bool(found[1])
-        return Ranks(*lift.ranks(*ranks, (found[0], found[1])), attained, evidence)
+        given = *ranks, (found[0], found[1])
+        return Ranks(*lift.ranks(*given), attained, evidence, support=lift.support(*given))
 
     doubt = "off the face that presolve found, the ranks or the attainment of the optimum change in here"
     try:

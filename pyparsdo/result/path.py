@@ -1,6 +1,6 @@
 """The stored solution path: the value and the solution at any ε, without solving anything."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
 from typing import Any, cast
@@ -79,6 +79,7 @@ class Path:
     `cones` lists the reduced cones of each panel, and `ranks` holds pairs of block ranks of X and S.
     `attained` says for each such pair whether the two optima are attained, or None if that is not known.
     `evidence` has an entry for each pair that is needed to complete a side, and None for the others.
+    `supports` has each pair's `Lift.support` in hexadecimal, unless the path is from an older file.
     """
 
     lift: Lift
@@ -89,6 +90,7 @@ class Path:
     ranks: list[tuple[tuple[int, ...], tuple[int, ...]]]
     attained: list[Attained]
     evidence: list[Evidence | None]
+    supports: list[str] = field(default_factory=list)
 
     @classmethod
     def empty(cls) -> "Path":
@@ -170,6 +172,15 @@ class Path:
             raise overflow
         return X, y, S, ranks[0], ranks[1], (attained[0], attained[1])
 
+    def support(self, eps: float) -> Array | None:
+        """For X and for S, which entries of the diagonal blocks are positive at a resolved ε, if known."""
+        if not self.supports:
+            return None
+        spot = next((spot for spot in self.spots if spot.epsilon == eps), None)
+        index = (spot or self.segments[self._table.locate(np.array([eps]), 1)[0]]).ranks
+        bits = np.frombuffer(bytes.fromhex(self.supports[index]), np.uint8)
+        return np.unpackbits(bits, count=-2 * sum(min(n, 0) for n in self.lift.blocks)).reshape(2, -1) > 0
+
     def reduced(self, eps: float) -> tuple[list[Array], Array, int]:
         """X in each cone and y of the reduced problem, and the index of their ranks."""
         spot = next((spot for spot in self.spots if spot.epsilon == eps), None)
@@ -207,6 +218,7 @@ class Path:
             ranks=[(tuple(X), tuple(S)) for X, S in record["ranks"]],
             attained=[(X, S) for X, S in record.get("attained", [(None, None)] * len(record["ranks"]))],
             evidence=[e and Evidence(**e) for e in record.get("evidence", [None] * len(record["ranks"]))],
+            supports=record.get("supports", []),
         )
 
 
