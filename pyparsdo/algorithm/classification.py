@@ -42,7 +42,8 @@ def find_dimensions(job: Job, tiling: Tiling) -> None:
 
 def _points(tiling: Tiling) -> list[tuple[Edge, Sides]]:
     pairs = pairwise(tiling.parts)
-    return [(edge, (left, right)) for (_, edge, left), (_, _, right) in pairs if edge.kind == "point"]
+    points = [(edge, (left, right)) for (_, edge, left), (_, _, right) in pairs if edge.kind == "point"]
+    return [(edge, sides) for edge, sides in points if not any(side and side.hole for side in sides)]
 
 
 def classify(edge: Edge, left: Stretch | None, right: Stretch | None) -> Literal["transition", "singular"]:

@@ -13,7 +13,7 @@ from flint import fmpq
 
 from ..errors import Unclear
 from ..local.limits import at_regular_point, full_matrices, limit_at, lost_rank
-from ..local.linearization import Linearization, Step
+from ..local.linearization import Linearization, Step, null_vectors
 from ..local.newton import correct, moved, narrowed, settle, step_size
 from ..local.noise import shake
 from ..local.series import Series
@@ -54,8 +54,11 @@ _INSIDE = 0.97
 def is_invariant(at: Linearization) -> bool:
     """Whether the auxiliary problems' equalities can be solved for another ε, that is, ker S stands still."""
     system, node = at.system, at.node
-    kinds = zip(system.panels, node.structure.nullity, strict=True)
-    if all(((r == 0) | (r == panel.n)).all() for panel, r in kinds):
+    kinds = zip(system.panels, node.structure.nullity, node.structure.slack, strict=True)
+    # Unless the data are affine, B can turn within a fixed ker S.
+    if all(
+        ((r == 0) | ((r == panel.n) & (system.affine | (t == 0) | (t == r)))).all() for panel, r, t in kinds
+    ):
         return True
     rate = _turning_rate(at)
     if system.noise:
@@ -71,13 +74,17 @@ def is_invariant(at: Linearization) -> bool:
         first, second = exactly(at), exactly(there)
         S = system.at(bits).slack(second.y, second.epsilon)
         left = size(*(matmul(s, Y) for s, Y in zip(S, first.Y, strict=True)))
+        if not system.affine:
+            T = map(matmul, first.Y, null_vectors(first))
+            left = max(left, size(*map(matmul, second.X, T)) / second.magnitude)
         return bool(left <= max(EXACT_RESIDUAL / SLACK**2, SAFETY * max(first.error, second.error)))
 
 
 def _turning_rate(at: Linearization) -> Real:
     """How fast ker S turns, relative to the speed of the solution."""
-    tangent = Series(at, 1, 1).coefficient(1)
-    return mid(size(*tangent[0]) / max(1.0, step_size(at.node, tangent)))
+    series = Series(at, 1, 1)
+    tangent, of_T = series.coefficient(1), [] if at.system.affine else [V[1] for V in series.V]
+    return mid(size(*tangent[0], *of_T) / max(1.0, step_size(at.node, tangent)))
 
 
 def _still_in_multiple_precision(at: Linearization, rate: Real, doubt: Real) -> bool:
@@ -95,6 +102,11 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
     fuzz, gain = max(node.error, at.system.noise), max(1.0, size(*at.H))
     if rate <= SAFETY * fuzz or rate > SAFETY / SLACK * fuzz * gain * max(gain, at.condition):
         return bool(rate <= SAFETY * fuzz)
+    if not at.system.affine:
+        # No line leads further inside. The whole stretch is looked at once it has been tracked.
+        if rate > COARSE:
+            raise Unclear("the subspaces turn by neither clearly more nor clearly less than their error")
+        return True
     tangent = Series(at, 1, 1).coefficient(1)
     slopes = np.concatenate([eigenvalues(M).ravel() for M in _on_margins(at, tangent, 1.0)])
     ahead, behind = 1 / max(1.0, -slopes.min()), 1 / max(1.0, slopes.max())
@@ -113,8 +125,11 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
 
 
 def solvable(at: Linearization) -> bool:
-    """Whether the auxiliary problem is fit for double precision and for Clarabel."""
-    return at.system.bits == DOUBLE and (not _freedom(at) or at.system.sizes.max() <= LARGEST_CONE)
+    """Whether the auxiliary problem is convex, and fit for double precision and for Clarabel."""
+    system = at.system
+    return (
+        system.affine and system.bits == DOUBLE and (not _freedom(at) or system.sizes.max() <= LARGEST_CONE)
+    )
 
 
 def invariancy_end(at: Linearization, end: fmpq) -> Track:
@@ -122,7 +137,9 @@ def invariancy_end(at: Linearization, end: fmpq) -> Track:
     system, node = at.system, at.node
     span = float(end - exact(node.epsilon))
     line = Series(at, span, 1)
-    along: Step = [0 * Y for Y in node.Y], [W[1] for W in line.W], line.y[1]
+    # One side stands still. What the tangent gives it is rounding, which a small margin magnifies.
+    moves_b = system.data.moves_b
+    along: Step = [0 * Y for Y in node.Y], [W[1] * moves_b for W in line.W], line.y[1] * (not moves_b)
     free = _freedom(at)
     pencil = _on_margins(at, along, span)
     fastest = -min(float(eigenvalues(M).min(initial=0.0)) for M in pencil)
@@ -154,7 +171,7 @@ def line_to(system: System, node: Node, limit: Limit) -> Track | None:
     It does exactly if the side that stands still is complementary to the limit. The line between the two
     solutions is then optimal, and the partition is constant inside it, so nothing has to be tracked.
     """
-    if system.noise or not (limit.bounded and limit.accuracy < EXACT_RESIDUAL / SAFETY):
+    if system.noise or not (system.affine and limit.bounded and limit.accuracy < EXACT_RESIDUAL / SAFETY):
         return None
     moves_b, rough = system.data.moves_b, narrowed(node)
 

@@ -13,7 +13,7 @@ from .charts import Chart, cover
 from .tiling import FRACTIONS, Edge, Tiling
 from .units import domain_exponents, solution_exponents
 
-_ROUNDS = 3
+ROUNDS = 3
 """In poor units a rough solution shows only a part of what is wrong with them, so it is asked again."""
 
 
@@ -24,7 +24,7 @@ def lay_out(presolved: Presolved, lo: End, hi: End) -> tuple[Presolved, list[Til
     checks that. If nothing needs to change, the first seed goes on from it.
     """
     exponents = domain_exponents(presolved.reduced, lo.position, hi.position)
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         presolved = rescale(presolved, exponents) if exponents.any() else presolved
         tilings = _tilings(presolved.reduced, lo, hi)
         tiling, place = _typical_place(tilings, lo.position, hi.position)

@@ -36,12 +36,12 @@ _Side = Literal["X", "S"]
 def check_maximal(system: System, stretch: Stretch) -> None:
     """Raise NumericalError unless the ranks are shown to be maximal all along a stretch.
 
-    They are if T = 0, or if the subspaces are fixed. Otherwise this relies on the tracker's probe, which
+    They are if T = 0, or if the subspaces and A are fixed. Otherwise this relies on the tracker's probe, which
     ends a stretch where the feasible directions become more, and keeps each piece short enough for them to
     be analytic well beyond it. What lies within `COARSE` of a singular end counts as part of that end.
     """
     structure = stretch.structure
-    if stretch.invariant or structure.strictly_complementary:
+    if (stretch.invariant and not system.moves_A) or structure.strictly_complementary:
         return
     pieces = sorted(stretch.pieces, key=lambda piece: piece.start + piece.stop)
     lo, hi = _interior(stretch)
@@ -102,7 +102,7 @@ def _dual_nullity(system: System, structure: Structure, pieces: list[Piece]) -> 
     counts = []
     for piece in pieces:
         node = _node(structure, piece, _variable(piece, piece.start))
-        values = eigenvalues(dual_gram(system, _basis_of_B(node, null_vectors(node))))
+        values = eigenvalues(dual_gram(system.here(node.epsilon), _basis_of_B(node, null_vectors(node))))
         counts.append(nullity(values, max(ACCURATE, system.noise)))
     least = min(counts)
     if sum(count == least for count, _ in groupby(counts)) > 1:
@@ -138,8 +138,8 @@ class _Space:
 
     def at(self, piece: Piece, t: float, near: _Directions | None = None) -> _Directions:
         """The directions at t. Their bases are the projections of those of `near`, and so analytic in t."""
-        system, coordinates, node = self.system, self.structure.coordinates, _node(self.structure, piece, t)
-        V = null_vectors(node)
+        coordinates, node = self.structure.coordinates, _node(self.structure, piece, t)
+        system, V = self.system.here(node.epsilon), null_vectors(node)
         if self.side == "X":
             G = coordinates.constraint_map(system, node.Y)
             vectors, singular = least_directions(G.T @ G, lambda w: G @ w, SLACK * ROUGH, self.count + 1)

@@ -98,13 +98,14 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
     if (limit.rank_X + limit.rank_S == system.sizes).all():
         return face
     with precision(limit.bits):
-        frame = _frame(system.at(bits_of(limit.y)), limit)
+        bits = bits_of(limit.y)
+        frame = _frame(system.at(bits).here(number(limit.epsilon, bits)), limit)
         frame, dX = _grow(frame, _primal_directions) if grow_X else (_emptied(frame), None)
         gained_X = system.per_cone([kept.sum(1) for kept in frame.kept])
         frame, dy = (
             _grow(replace(frame, kept=frame.dropped), _dual_directions) if grow_S else (_emptied(frame), None)
         )
-    system, rough = system.at(DOUBLE), system.noise or limit.bits == DOUBLE
+    system, rough = system.at(DOUBLE).here(epsilon), system.noise or limit.bits == DOUBLE
     least = limit.accuracy if limit.turn == np.inf else 0.0
     if dX is not None:
         rank = limit.rank_X + gained_X

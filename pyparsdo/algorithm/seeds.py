@@ -121,6 +121,7 @@ def _structures(
 
 
 def _gram_spectra(system: System, node: Node) -> list[Array]:
+    system = system.here(node.epsilon)
     grams = kernel_grams(system, node, node.structure.coordinates.constraint_map(system, node.Y))
     return [eigenvalues(a) for a in grams]
 

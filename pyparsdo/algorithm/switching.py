@@ -60,5 +60,5 @@ def _nudged(system: System, node: Node, distance: float) -> Node:
     if abs(lowest) > distance / SLACK**2:
         return node
     vectors = [v[:, :, :1] * (values[:, :1, None] == lowest) for values, v in spectra]
-    gradient = system.apply([v @ transpose(v) for v in vectors])
+    gradient = system.here(node.epsilon).apply([v @ transpose(v) for v in vectors])
     return replace(node, y=node.y - gradient * distance / max(float(gradient @ gradient), distance))

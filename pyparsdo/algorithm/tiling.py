@@ -18,6 +18,7 @@ from ..settings.algorithm import PLACES
 from .charts import Chart
 
 FRACTIONS = tuple(fmpq(*place) for place in PLACES)
+Hole = Literal["infeasible", "unbounded"]
 
 
 class Located(Protocol):
@@ -58,6 +59,8 @@ class Edge:
     verdict: Literal["transition", "singular"] | None = None
     """What Algorithm 4 makes of a point. If it is None, `reason` says why."""
     dimension: int | None = None
+    in_hole: bool = False
+    """Whether the certificate of a hole next to the point holds at it too."""
 
     def matches(self, limit: Located) -> bool:
         """Whether the limit lies here, for all that their errors can tell."""
@@ -91,6 +94,8 @@ class Stretch:
     """Those of X and of S, in each cone or block."""
     invariant: bool
     pieces: list[Any] = field(default_factory=list)
+    hole: Hole | None = None
+    """If the value is not finite here, why not. The rest then describes the certificate of that."""
 
     def end(self, direction: int, edge: Edge) -> None:
         setattr(self, "hi" if direction > 0 else "lo", edge)

@@ -15,7 +15,7 @@ from ..numerics.effort import Stop, until
 from ..presolve import Presolved
 from ..result.conic_path import ConicPath
 from ..result.path import Evidence, Frame, Path, Segment, Spot
-from ..result.records import Interval, Point, Status
+from ..result.records import HOLES, Interval, Point, Status
 from ..settings import ACCURATE
 from ..settings.algorithm import PLACES
 from .given_ranks import Ranks, given_ranks, record_fields
@@ -84,7 +84,7 @@ def describe(
 
 
 @dataclass(frozen=True)
-class _Part:
+class Part:
     """A stretch, or a gap if that is None. It has `ranks` only if it is resolved."""
 
     stretch: Stretch | None
@@ -95,7 +95,7 @@ class _Part:
     status: Status = "numerical"
 
 
-def _kind(edge: Edge, ranks: Ranks, left: _Part, right: _Part) -> Literal["transition", "singular"] | None:
+def _kind(edge: Edge, ranks: Ranks, left: Part, right: Part) -> Literal["transition", "singular"] | None:
     """The kind of a point with these ranks in the problem as given, unless its neighbours leave it open."""
     if any(part.ranks and part.ranks.totals != ranks.totals for part in (left, right)):
         return "transition"
@@ -132,6 +132,12 @@ class Listing:
                 interval.lo, interval.hi, interval.reason or "", interval.status or "numerical"
             )
             return
+        if interval.kind in HOLES:
+            if self.intervals and self.intervals[-1].kind == interval.kind:
+                interval = self.intervals.pop().model_copy(update={"hi": interval.hi})
+            self.intervals.append(interval)
+            self.splits = True
+            return
         splits, self.splits = self.splits, False
         if splits:
             self.intervals.append(interval)
@@ -163,11 +169,7 @@ class Assembly(Listing):
 
     def add_chart(self, tiling: Tiling) -> None:
         """Append one chart."""
-        chart, system = tiling.chart, tiling.system
-        sizes = float(chart.origin), float(chart.unit), float(chart.size)
-        self._frames.append(
-            Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar)
-        )
+        self._frames.append(self._frame(tiling))
         decided = [self._part(tiling, *part) for part in tiling.parts]
         self._add_spot(self._spot(tiling, tiling.lo, -1))
         self._add_part(tiling, decided[0])
@@ -176,6 +178,11 @@ class Assembly(Listing):
                 self._add_point(tiling, edge, left, right)
             self._add_part(tiling, right)
         self._add_spot(self._spot(tiling, tiling.hi, 1))
+
+    def _frame(self, tiling: Tiling) -> Frame:
+        chart, system = tiling.chart, tiling.system
+        sizes = float(chart.origin), float(chart.unit), float(chart.size)
+        return Frame(*sizes, chart.tail, self.presolved.reduced.moves_b, system.b, system.b_bar, system.C_bar)
 
     def finish(self, cones: list[Array]) -> tuple[list[Point], Path]:
         """The points, with their values and slopes, and the path."""
@@ -222,18 +229,18 @@ class Assembly(Listing):
         path = Path(lift, cones, self._frames, segments, spots, [], [], [])
         return given_ranks(lift, evidence, places, path.reduced)
 
-    def _part(self, tiling: Tiling, lo: Edge, hi: Edge, stretch: Stretch | None) -> _Part:
+    def _part(self, tiling: Tiling, lo: Edge, hi: Edge, stretch: Stretch | None) -> Part:
         ends = place_of(tiling, lo, -1), place_of(tiling, hi, 1)
         if stretch is None:
-            return _Part(None, ends, [Segment(ends[0])], None, *gap_reason(tiling, lo, hi, self.stop))
+            return Part(None, ends, [Segment(ends[0])], None, *gap_reason(tiling, lo, hi, self.stop))
         start, length = float(lo.position), float(hi.position - lo.position)
         places = [self._frames[-1].epsilon(start + length * fraction) for fraction in _EXAMINED]
         evidence = Evidence(*stretch.ranks, max(ACCURATE, tiling.system.noise))
         segments = self._pieces(stretch, ends)
         ranks = self._given_ranks(tiling, evidence, places, segments, [])
         if ranks.doubt:
-            return _Part(stretch, ends, [Segment(ends[0])], None, ranks.doubt, ranks.status)
-        return _Part(stretch, ends, segments, ranks)
+            return Part(stretch, ends, [Segment(ends[0])], None, ranks.doubt, ranks.status)
+        return Part(stretch, ends, segments, ranks)
 
     def _pieces(self, stretch: Stretch, ends: tuple[float, float]) -> list[Segment]:
         pieces = sorted(stretch.pieces, key=lambda piece: piece.start + piece.stop)
@@ -247,7 +254,7 @@ class Assembly(Listing):
                 segments.append(Segment(lo, len(self._frames) - 1, piece))
         return segments
 
-    def _add_part(self, tiling: Tiling, part: _Part) -> None:
+    def _add_part(self, tiling: Tiling, part: Part) -> None:
         stretch, ranks, lift = part.stretch, part.ranks, self.presolved.lift
         if stretch is None or ranks is None:
             self._segments += part.segments
@@ -290,7 +297,7 @@ class Assembly(Listing):
             self._spots.append(found[0])
             self._ranks.append(found[1])
 
-    def _add_point(self, tiling: Tiling, edge: Edge, left: _Part, right: _Part) -> None:
+    def _add_point(self, tiling: Tiling, edge: Edge, left: Part, right: Part) -> None:
         place = place_of(tiling, edge, 0)
         found = self._spot(tiling, edge, 0) if edge.verdict else None
         kind = _kind(edge, found[1], left, right) if found and not found[1].doubt else None

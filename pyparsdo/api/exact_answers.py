@@ -33,6 +33,8 @@ def _obstacle(result: Partition) -> str:
     """Why the search cannot start, or nothing."""
     if any(interval.status == "interrupted" for interval in result.intervals):
         return "The run was interrupted."
+    if not result.problem._affine:
+        return "They are sought only where ε moves either the objective or b, along a line."
     try:
         if result.problem._noise or result.problem.data.noise:
             return _ROUNDED

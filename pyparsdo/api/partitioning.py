@@ -12,6 +12,7 @@ from ..numerics.journal import LOG, recording
 from ..output.progress import terminal_progress
 from ..problem.definition import Problem, parse_domain
 from .interface import Partition
+from .polynomial_runs import PolynomialRun
 from .runs import Run
 
 MAX_DIGITS = 100_000
@@ -44,9 +45,9 @@ def partition(
     """
     _check(problem, digits, engine)
     start, end = time.monotonic(), deadline(time_limit)
-    ends = parse_domain(problem.domain if domain is None else domain)
+    problem, ends = problem._on(parse_domain(problem.domain if domain is None else domain))
     with terminal_progress(progress) as report, recording() as journal:
-        run = Run(
+        run = (Run if problem._affine else PolynomialRun)(
             problem, ends, engine, int(digits), end, start + _GRACE[0] * (end - start) + _GRACE[1], report
         )
         intervals, points, path = run.findings()

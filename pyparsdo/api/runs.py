@@ -31,7 +31,7 @@ from .assembly import Assembly, Findings
 from .conic_assembly import assembled, hard_spans, spliced
 
 
-def _floats(domain: Domain) -> tuple[float, float]:
+def floats(domain: Domain) -> tuple[float, float]:
     lo, hi = (
         side * math.inf if end is None else float(end) for side, end in zip((-1, 1), domain, strict=True)
     )
@@ -54,13 +54,15 @@ class Run:
 
     def findings(self) -> Findings:
         """The whole partition, with values in the user's sense."""
-        conic = None if self.engine == "julia" else self.problem._in_cones()
-        found = self._in_cones(*conic) if conic else None
-        found = found or self._semidefinite(self.domain)
-        (lo, hi), asked = (found.intervals[0].lo, found.intervals[-1].hi), _floats(self.domain)
+        found = self._found()
+        (lo, hi), asked = (found.intervals[0].lo, found.intervals[-1].hi), floats(self.domain)
         if (math.isfinite(asked[0]) and lo > asked[0]) or (math.isfinite(asked[1]) and hi < asked[1]):
             self._note(f"The domain was cut to ({lo:.12g}, {hi:.12g}), where the value is finite.")
         return found
+
+    def _found(self) -> Findings:
+        conic = None if self.engine == "julia" else self.problem._in_cones()
+        return (self._in_cones(*conic) if conic else None) or self._semidefinite(self.domain)
 
     def _note(self, text: str) -> None:
         self.notes += [text] * (text not in self.notes)
@@ -76,7 +78,7 @@ class Run:
         form: InCones | None = None
         with exclusively(0):
             with until(self.deadline), Stop() as stop, attempting("presolve in cones"):
-                program, lift = reduced(conic, *_floats(self.domain))
+                program, lift = reduced(conic, *floats(self.domain))
                 straight = program.straightened()
                 form = (
                     Affine(program, lift, *self.domain, *straight)
@@ -95,10 +97,10 @@ class Run:
         for span in [] if stop.status else hard_spans(form.tiling, self.domain):
             gave_way(
                 "own cones",
-                Unclear(f"the standard form takes over from {_floats(span)[0]} to {_floats(span)[1]}"),
+                Unclear(f"the standard form takes over from {floats(span)[0]} to {floats(span)[1]}"),
             )
             try:
-                found = spliced(found, *_floats(span), part := self._semidefinite(span))
+                found = spliced(found, *floats(span), part := self._semidefinite(span))
             except InputError as refusal:
                 gave_way("standard form", TooLarge(str(refusal)))
                 self._note(f"A hard place needs the standard form, which is refused: {refusal}")
@@ -150,7 +152,7 @@ class Run:
             self._note(
                 "The run ended in presolve, so it is not known where on the domain the value is finite."
             )
-        lo, hi = _floats(domain)
+        lo, hi = floats(domain)
         return Findings(
             [Interval(kind="unresolved", lo=lo, hi=hi, reason=reason, status=status)], [], Path.empty()
         )

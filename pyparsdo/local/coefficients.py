@@ -6,6 +6,7 @@ from ..numerics.arithmetic import Array, matmul, transpose, zeros
 from ..numerics.products import sum_of_products
 from ..sdp.system import Matrices
 from .linearization import Linearization, Step
+from .motion import Motion
 
 
 def series_from(first: Matrices, order: int) -> Matrices:
@@ -22,7 +23,11 @@ class Coefficients:
     Their constant terms are those of `first`, or else of the node.
     """
 
-    def __init__(self, at: Linearization, order: int, first: Step | None = None) -> None:
+    def __init__(
+        self, at: Linearization, order: int, first: Step | None = None, motion: Motion | None = None
+    ) -> None:
+        self.moving = motion if at.system.moves_A else None
+        """The motion of the data, if A has a part in it."""
         Y, W, y = first or (at.node.Y, at.node.W, at.node.y)
         self.at, self.order, self.y = at, order, series_from([y], order)[0]
         self.Y, self.W, self.V = (series_from(side, order) for side in (Y, W, at.V))
@@ -32,12 +37,24 @@ class Coefficients:
         """The k-th coefficients of Y, W and y."""
         return [Y[k] for Y in self.Y], [W[k] for W in self.W], self.y[k]
 
+    def carry(self, k: int) -> int:
+        """Start the k-th coefficient of `S` with what a moving A adds. Returns how many are then begun."""
+        if not self.moving:
+            return k
+        for S, packed in zip(self.S, self.moving.adjoint(self.y, k), strict=True):
+            S[k] = -packed
+        return k + 1
+
     def put(self, k: int, step: Step) -> None:
         """Set the k-th coefficients, apart from that of V."""
         Y, W, y = step
         self.y[k] = y
         for p, packed in enumerate(self.at.system.adjoint_packed(-y)):
-            self.Y[p][k], self.W[p][k], self.S[p][k] = Y[p], W[p], packed
+            self.Y[p][k], self.W[p][k], self.S[p][k] = (
+                Y[p],
+                W[p],
+                self.S[p][k] + packed if self.moving else packed,
+            )
 
     def add(self, k: int, step: Step) -> None:
         """Add a direction of the kernel to the k-th coefficients."""
@@ -58,12 +75,16 @@ class Multiplier:
         at, order = series.at, series.order
         self._at, self._weight = at, weight
         self._U = [zeros((order + 1, panel.count, panel.support), at.node.y) for panel in at.system.panels]
+        self._u, self._moving = zeros((order + 1, at.system.m), at.node.y), series.moving
         self._E = series_from([Y * weight for Y in at.node.Y], order)
 
     def carry(self, series: Coefficients, k: int) -> None:
         """Start the k-th coefficient with what the lower orders of u contribute."""
+        for U, packed in zip(self._U, self._moving.adjoint(self._u, k), strict=True) if self._moving else ():
+            U[k] = packed
+        begun = k + bool(self._moving)
         for panel, E, U, Y in zip(self._at.system.panels, self._E, self._U, series.Y, strict=True):
-            E[k] = Y[k] * self._weight + panel.times(U[:k], Y[k:0:-1])
+            E[k] = Y[k] * self._weight + panel.times(U[:begun], Y[k::-1][:begun])
 
     def excess(self, wanted: Matrices, series: Coefficients, k: int) -> Array:
         """By how much `wanted` exceeds the k-th coefficient of Yᵀ (weight · I + Aᵀ(u)) Y."""
@@ -74,7 +95,7 @@ class Multiplier:
     def balance(self, k: int, excess: Array) -> None:
         """Choose the k-th coefficient of u that removes the excess."""
         at, system = self._at, self._at.system
-        u = at.saddle(np.concatenate([at.node.y * 0, excess]))[: system.m]
+        self._u[k] = u = at.saddle(np.concatenate([at.node.y * 0, excess]))[: system.m]
         for p, packed in enumerate(system.adjoint_packed(u)):
-            self._U[p][k] = packed
+            self._U[p][k] += packed
             self._E[p][k] += system.panels[p].times(packed[None], at.node.Y[p][None])

@@ -46,6 +46,7 @@ class Linearization:
 
     def __init__(self, system: System, node: Node) -> None:
         spend()
+        system = system.here(node.epsilon)
         self.system, self.node, self.coordinates = system, node, node.structure.coordinates
         self.P = [matmul(Y, W) for Y, W in zip(node.Y, node.W, strict=True)]
         self._S = system.slack(node.y, node.epsilon)
@@ -204,6 +205,7 @@ def dual_basis(node: Node, V: Matrices) -> Matrices:
 
 def kernel_grams(system: System, node: Node, G: Array) -> Iterator[Array]:
     """Two Gram matrices, whose null vectors are the saddle system's in y and in W."""
+    system = system.here(node.epsilon)
     if node.structure.strictly_complementary:
         yield dual_gram(system, node.Y)
     else:

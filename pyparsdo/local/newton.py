@@ -38,6 +38,7 @@ Residual = tuple[Array, Matrices, Matrices]
 
 def residual(system: System, node: Node) -> Residual:
     """The right-hand side of the Newton system."""
+    system = system.here(node.epsilon)
     parts = zip(system.panels, node.Y, node.W, strict=True)
     packed = [panel.outer(matmul(Y, W)[None], Y[None]) for panel, Y, W in parts]
     R = [-matmul(S, Y) for S, Y in zip(system.slack(node.y, node.epsilon), node.Y, strict=True)]

@@ -39,7 +39,7 @@ def shake(at: Linearization) -> Shake:
 
 def _measured(at: Linearization) -> Shake:
     errors, node, noise = at.system.errors, at.node.at(DOUBLE), at.system.noise
-    r = like(noise * (errors.rhs(node.epsilon) - errors.apply(node.X)), at.node.y)
+    r = like(noise * (errors.rhs(node.epsilon) - errors.here(node.epsilon).apply(node.X)), at.node.y)
     moved = [like(noise * S, r) for S in errors.slack(node.y, node.epsilon)]
     dY, dW, dy = at.solve(r, [-matmul(S, Y) for S, Y in zip(moved, at.node.Y, strict=True)])
     changes = [*dW, *(S - A for S, A in zip(moved, at.system.adjoint(dy), strict=True))]

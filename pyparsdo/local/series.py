@@ -22,6 +22,7 @@ from ..numerics.arithmetic import (
     matmul,
     mid,
     powers,
+    size,
     transpose,
     zeros,
 )
@@ -34,6 +35,7 @@ from .degenerate.centring import DualCentre, PrimalCentre
 from .degenerate.dual_rank import DualRank
 from .degenerate.turning import DualTurn, PrimalTurn, turns
 from .linearization import Linearization, Step
+from .motion import Image, Motion
 from .newton import step_size
 
 _LEAST_ORDER = 5
@@ -48,14 +50,15 @@ class Series(Coefficients):
     """
 
     def __init__(self, at: Linearization, scale: Real, order: int) -> None:
-        super().__init__(at, order)
+        self.motion = Motion(at.system, at.node.epsilon, scale, order)
+        super().__init__(at, order, motion=self.motion)
         self.node, self.scale, self.P = at.node, scale, series_from(at.P, order)
-        self.C_bar = [C * scale for C in at.system.C_bar]
+        self._image = Image(at.system, self.motion, order)
         self._choices: list[DualTurn | PrimalTurn | DualCentre | PrimalCentre] = []
         if freedom := at.freedom:
             self._choices += turns(self, freedom)
             if order > 1 and freedom.dual.inside.size:
-                self._choices.append(DualCentre(self, freedom, self.C_bar))
+                self._choices.append(DualCentre(self, freedom, self.motion))
             if order > 1 and freedom.primal.inside.size:
                 self._choices.append(PrimalCentre(self, freedom))
         for k in range(1, order + 1):
@@ -63,15 +66,21 @@ class Series(Coefficients):
 
     def _extend(self, k: int) -> None:
         at, system = self.at, self.at.system
-        R, packed = [], []
-        parts = zip(system.panels, self.C_bar, self.Y, self.W, self.P, self.S, strict=True)
-        for panel, C_bar, Y, W, P, S in parts:
-            R.append(-matmul(C_bar, Y[k - 1]))
+        if self._image.remembers:
+            last = zip(system.panels, self.P, self.Y, strict=True)
+            self._image.keep(k - 1, [panel.outer(P[:k], Y[k - 1 :: -1]) for panel, P, Y in last])
+        R, packed, begun = [], [], self.carry(k)
+        parts = zip(system.panels, self.Y, self.W, self.P, self.S, strict=True)
+        for p, (panel, Y, W, P, S) in enumerate(parts):
+            R.append(-self.motion.pushed(p, Y, k))
+            if begun > 1:
+                R[-1] -= panel.times(S[1:begun], Y[k - 1 :: -1][: begun - 1])
             if k > 1:
-                R[-1] -= panel.times(S[1:k], Y[k - 1 : 0 : -1])
                 P[k] = sum_of_products(Y[1:k], W[k - 1 : 0 : -1])
                 packed.append(panel.outer(P[1 : k + 1], Y[k - 1 :: -1]))
-        r = -system.apply_packed(packed) if k > 1 else system.b_bar * self.scale
+        r = -self._image(k, packed) if k > 1 else -self._image.earlier(k, self.y[k])
+        if k <= self.motion.degree:
+            r = r + self.motion.b[k - 1]
         on_T = None
         if not at.node.structure.strictly_complementary:
             # W(t) V(t) = 0 keeps the rank of X; it can be solved for V only if this holds on T.
@@ -94,7 +103,12 @@ class Series(Coefficients):
     def _last_norms(self) -> list[tuple[int, Real]]:
         """Two orders, because a symmetry of the solution can make every other coefficient vanish."""
         orders = (self.order - 1, self.order) if self.order > 1 else ()
-        return [(k, step_size(self.node, self.coefficient(k))) for k in orders]
+        norms = [(k, step_size(self.node, self.coefficient(k))) for k in orders]
+        if not self.at.system.affine:
+            # S has higher powers than y, which the search for events must not lose.
+            unit, C = max(1.0, size(*self.at.S_full)), self.motion.C
+            norms += [(k, size(*(S[k] for S in self.S), *(a[k - 1 : k] for a in C)) / unit) for k in orders]
+        return norms
 
     def truncated(self, t: Real) -> "Series":
         """The series cut after its least terms at t. Towards a singular point the later ones are noise."""
@@ -123,7 +137,8 @@ class Series(Coefficients):
         other.Y, other.W, other.V, other.P, other.S, (other.y,) = (
             [(a.T * signs).T for a in side] for side in (self.Y, self.W, self.V, self.P, self.S, [self.y])
         )
-        other.scale, other.C_bar = -self.scale, [-C for C in self.C_bar]
+        other.scale = -self.scale
+        other.motion = Motion(self.at.system, self.node.epsilon, other.scale, self.order)
         return other
 
     def tail(self, t: Real) -> Real:
@@ -156,14 +171,16 @@ class Series(Coefficients):
         result += [p.unpack(S[:terms].copy()) for p, S in zip(self.at.system.panels, self.S, strict=True)]
         for series, first in zip(result, (*self.at.W_full, *self.at.S_full), strict=True):
             series[0] = first
-        for series, C_bar in zip(result[len(self.W) :], self.C_bar, strict=True):
-            series[1] += C_bar
+        for series, C in zip(result[len(self.W) :], self.motion.C, strict=True):
+            series[1 : len(C) + 1] += C[: terms - 1]
         return result
 
     def remainders(self, t: float) -> Array:
         """For each degree from 1 up, a bound on the norm of what `margins` leaves out on [0, t]."""
         norms = [np.abs(W).sum(-1).max((1, 2), initial=0.0) for W in self.W]
         norms += [panel.norms(S) for panel, S in zip(self.at.system.panels, self.S, strict=True)]
+        for norm, C in zip(norms[len(self.W) :], self.motion.C, strict=True):
+            norm[2 : len(C) + 1] += np.abs(C[1 : self.order]).sum(-1).max((1, 2), initial=0.0)
         terms = np.max(norms, axis=0) * t ** np.arange(self.order + 1)
         return np.append(np.cumsum(terms[:1:-1])[::-1], 0.0)
 
@@ -179,7 +196,7 @@ class Series(Coefficients):
                 earlier = slice(k - 1, k - j - 1 if k > j else None, -1)
                 if w.size:
                     w[k] = -matmul(at.W_inverse[p], sum_of_products(self.W[p][1 : j + 1], w[earlier]))
-                pushed = panel.times(self.S[p][1 : j + 1], s[earlier]) + matmul(self.C_bar[p], s[k - 1])
+                pushed = panel.times(self.S[p][1 : j + 1], s[earlier]) + self.motion.pushed(p, s, k)
                 s[k] = -matmul(at.H[p], pushed)
             result.append((w.reshape(order + 1, -1), s.reshape(order + 1, -1)))
         return [np.hstack(side) for side in zip(*result, strict=True)]
@@ -192,12 +209,13 @@ class Probe(Coefficients):
     """
 
     def __init__(self, series: Series) -> None:
-        super().__init__(series.at, series.order, series.at.response)
+        super().__init__(series.at, series.order, series.at.response, series.motion)
+        self._image = Image(series.at.system, series.motion, series.order)
         self._series, self._order = series, 0
         # The solution's Y times the probe's W.
         self._Q = series_from([matmul(Y[0], W[0]) for Y, W in zip(series.Y, self.W, strict=True)], self.order)
         watched = series.at.system.m and not series.node.structure.strictly_complementary
-        self._dual_rank = DualRank(series) if watched else None
+        self._dual_rank = DualRank(series, series.motion) if watched else None
 
     def up_to(self, order: int) -> Array:
         """The coefficients (order + 1, ·)."""
@@ -207,15 +225,26 @@ class Probe(Coefficients):
         return np.hstack([*parts, self._dual_rank.up_to(order)] if self._dual_rank else parts)
 
     def _extend(self, k: int) -> None:
-        series, R, packed = self._series, [], []
-        for p, panel in enumerate(self.at.system.panels):
+        series, R, packed, panels = self._series, [], [], self.at.system.panels
+        if self._image.remembers:
+            last = zip(panels, self.Y, series.P, self._Q, series.Y, strict=True)
+            self._image.keep(
+                k - 1,
+                [
+                    panel.outer(own[k - 1 :: -1], P[:k]) * 2 + panel.outer(Q[:k], Y[k - 1 :: -1])
+                    for panel, own, P, Q, Y in last
+                ],
+            )
+        begun = self.carry(k)
+        for p, panel in enumerate(panels):
             Y, Q, earlier = series.Y[p], self._Q[p], self.Y[p][k - 1 :: -1]
-            pushed = panel.times(series.S[p][1 : k + 1], earlier) + panel.times(self.S[p][:k], Y[k:0:-1])
-            R.append(-pushed - matmul(series.C_bar[p], earlier[0]))
+            pushed = panel.times(series.S[p][1 : k + 1], earlier)
+            pushed = pushed + panel.times(self.S[p][:begun], Y[k::-1][:begun])
+            R.append(-pushed - series.motion.pushed(p, self.Y[p], k))
             Q[k] = sum_of_products(Y[k:0:-1], self.W[p][:k])
             turned = panel.outer(earlier, series.P[p][1 : k + 1])
             packed.append(turned * 2 + panel.outer(Q[: k + 1], Y[k::-1]))
-        self.put(k, series.at.solve(-self.at.system.apply_packed(packed), R, steer=False))
+        self.put(k, series.at.solve(-self._image(k, packed), R, steer=False))
         for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
             Q[k] += matmul(Y[0], W[k])
         self._order = k

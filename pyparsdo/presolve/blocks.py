@@ -55,6 +55,15 @@ def split_blocks(chain: Chain) -> bool:
     return True
 
 
+def split_by_pattern(chain: Chain) -> bool:
+    """Split each cone into parts between which all data vanish. True if a cone was split."""
+    _, i, j, _ = triplets([chain.data.C, chain.data.C_bar, *chain.data.A])
+    labels = _parts(chain.layout.n, i, j, np.zeros(len(i), bool))
+    if split := len(np.unique(labels)) > len(chain.layout.cones):
+        _regroup(chain, labels, i[:0], j[:0])
+    return split
+
+
 def _seemingly_forced(chain: Chain, positions: Array, touched: Array) -> Array:
     """Whether each entry is, in doubles, zero for every solution of the equations."""
     span, forced = chain.span, touched.copy()

@@ -152,13 +152,17 @@ def least_squares(matrix: Array, rhs: Array, cut: float | None = None) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Rounded:
-    """A problem in doubles. The two rows of `objective` are C and C_bar."""
+    """A problem in doubles. The two rows of `objective` are C and C_bar.
+
+    Polynomial data have in `terms` one more problem for each power of ε from 1 up, and no b_bar or C_bar.
+    """
 
     cones: Array
     A: Sparse
     b: Array
     b_bar: Array
     objective: Sparse
+    terms: tuple["Rounded", ...] = ()
 
     @cached_property
     def layout(self) -> Layout:
@@ -166,4 +170,12 @@ class Rounded:
 
     def slack(self, epsilon: float, y: Array) -> Array:
         """S = C + ε C_bar - Σ y_i A_i."""
-        return double(self.objective.T @ np.array([1.0, epsilon]) - self.A.T @ y)
+        S = double(self.objective.T @ np.array([1.0, epsilon]) - self.A.T @ y)
+        for k, term in enumerate(self.terms, 1):
+            S = S + epsilon**k * term.slack(0.0, y)
+        return S
+
+    def slope(self, epsilon: float, X: Array, y: Array) -> float:
+        """The derivative of the Lagrangian in ε, for polynomial data."""
+        shares = (term.b @ y + term.slack(0.0, y) @ X for term in self.terms)
+        return float(sum(k * epsilon ** (k - 1) * share for k, share in enumerate(shares, 1)))

@@ -20,9 +20,12 @@ from ..sdp.memory import check_model
 from .files import FilePath, write_file
 from .modelling.formulation import Formulation, Standard
 from .modelling.recovery import Recovery
+from .patches import Domain as Domain
+from .patches import Patch, Patchwork
 from .readers.fields import Fields, is_json, parse_json, validate
 from .readers.matrices import is_list
 from .readers.numbers import NumberReader
+from .readers.pieces import read_pieces
 from .readers.sdpa import parse_sdpa, standard_form
 from .readers.text import read_text
 from .writer import problem_text
@@ -30,7 +33,7 @@ from .writer import problem_text
 if TYPE_CHECKING:
     from .modelling.model import Model
 
-Domain = tuple[fmpq | None, fmpq | None]
+Source = Standard | Formulation | Patchwork
 
 
 def parse_domain(domain: Any) -> Domain:
@@ -66,8 +69,9 @@ class Problem(BaseModel):
     A matrix is an array, nested rows, a SciPy sparse matrix or `{"entries": [[i, j, value], ...]}`; if all
     blocks are diagonal it may be just its diagonal. `blocks` is as in SDPA, and is one block by default.
     Integers, fractions, decimals and strings such as "1/3" are exact; other numbers are doubles.
-    ε moves either the objective or b. With `maximize` the objective is maximized, and `offset` = (p, q)
-    adds p + ε q to it. Input that is not valid raises `InputError`.
+    `A_bar` adds ε A_bar[i] to A[i], and `higher` lists the coefficients {"A": ..., "b": ..., "C": ...} of ε²,
+    ε³ and so on; what is missing is zero. With `maximize` the objective is maximized, and `offset` =
+    (p, q, ...) adds p + ε q + ... to it. Input that is not valid raises `InputError`.
 
     `data` holds the problem as a minimization without the offset, in exact rationals. A CVXPY model that
     is better held in its own cones builds it on first use.
@@ -75,7 +79,7 @@ class Problem(BaseModel):
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
-    source: InstanceOf[Standard] | InstanceOf[Formulation]
+    source: InstanceOf[Standard] | InstanceOf[Formulation] | InstanceOf[Patchwork]
     domain: Domain
 
     def __init__(
@@ -86,26 +90,58 @@ class Problem(BaseModel):
         C: Any,
         C_bar: Any = None,
         b_bar: Any = None,
+        A_bar: Any = None,
+        higher: Any = None,
         blocks: Any = None,
         domain: Any = None,
         maximize: bool = False,
         offset: Any = (0, 0),
     ) -> None:
         given = {"A": A, "b": b, "C": C, "C_bar": C_bar, "b_bar": b_bar, "blocks": blocks}
+        given |= {"A_bar": A_bar, "higher": higher}
         data, offset = validate(given | {"maximize": maximize, "offset": offset}).standard_form()
         self._fill(Standard(data, maximize, offset, None), domain)
 
-    def _fill(self, source: Standard | Formulation, domain: Any) -> None:
-        if isinstance(source, Standard) and source.data.C_bar and source.data.moves_b:
-            raise InputError(
-                "ε moves both the objective (C_bar) and the right-hand side (b_bar), and only one of them "
-                "may move. Fix one, and partition along the other."
-            )
+    def _fill(self, source: Source, domain: Any) -> None:
         super().__init__(source=source, domain=parse_domain(domain))
 
     @property
     def _standard(self) -> Standard:
-        return self.source.standard if isinstance(self.source, Formulation) else self.source
+        return self.source.standard if isinstance(self.source, Formulation | Patchwork) else self.source
+
+    @property
+    def _affine(self) -> bool:
+        """Whether ε moves only b or only C, along a line."""
+        source = self.source
+        if isinstance(source, Standard):
+            return source.data.affine and len(source.offset) == 2
+        return isinstance(source, Formulation)
+
+    @property
+    def _patches(self) -> tuple[Patch, ...]:
+        """The data of a problem that is not affine."""
+        source = self.source
+        return source.patches if isinstance(source, Patchwork) else (Patch(None, None, self._standard),)
+
+    @property
+    def _sample(self) -> Standard:
+        """A standard form with the blocks, the sense and the names that hold for every ε."""
+        return self.source.fitted[0] if isinstance(self.source, Patchwork) else self._standard
+
+    def _on(self, domain: Domain) -> tuple[Self, Domain]:
+        """The problem with data for all of this domain, and the domain, whose missing ends a fit supplies."""
+        source = self.source
+        if not isinstance(source, Patchwork):
+            return self, domain
+        lo, hi = (own if end is None else end for end, own in zip(domain, self.domain, strict=True))
+        if source.covers(domain := parse_domain((lo, hi))):
+            return self, domain
+        if source.refit is None:
+            raise InputError(
+                "The domain reaches beyond the range on which the data were fitted. Make the problem again "
+                "on the wider domain."
+            )
+        return self._from_source(source.refit(domain), domain), domain
 
     @property
     def data(self) -> Data:
@@ -113,35 +149,42 @@ class Problem(BaseModel):
 
     @property
     def maximize(self) -> bool:
-        return self._standard.maximize
+        return self._sample.maximize
 
     @property
-    def offset(self) -> tuple[fmpq, fmpq]:
+    def offset(self) -> tuple[fmpq, ...]:
         return self._standard.offset
 
     @property
     def recovery(self) -> Recovery | None:
         """The way from the standard form back to a CVXPY model."""
-        return self._standard.recovery
+        return self._sample.recovery
 
     @property
     def _terms(self) -> Recovery | None:
         """The names and shapes of a CVXPY model, which need no standard form."""
-        return self.source.recovery
+        return self.recovery if isinstance(self.source, Patchwork) else self.source.recovery
 
     @property
     def _noise(self) -> float:
+        if isinstance(self.source, Patchwork):
+            return max(standard.data.noise for standard in self.source.fitted)
         return self.source.conic.noise if isinstance(self.source, Formulation) else self.source.data.noise
 
     @property
     def _blocks(self) -> tuple[int, ...]:
-        return self.source.conic.layout.blocks if isinstance(self.source, Formulation) else self.data.blocks
+        source = self.source
+        return source.conic.layout.blocks if isinstance(source, Formulation) else self._sample.data.blocks
 
     @property
     def _moves_constraints(self) -> bool:
         """Whether ε is in the constraints of the problem as the user wrote it."""
         if isinstance(self.source, Formulation):
             return bool(self.source.conic.b[1].any())
+        if not self._affine:
+            dual, data = bool(self.recovery and self.recovery.dual), [p.standard for p in self._patches]
+            moving = [term for standard in data if standard for term in standard.data.powers[1:]]
+            return any(any(term.A) or (term.C if dual else any(term.b)) for term in moving)
         return bool(self.data.C_bar) if self.recovery and self.recovery.dual else self.data.moves_b
 
     def _in_cones(self) -> tuple[Conic, bool] | None:
@@ -155,7 +198,7 @@ class Problem(BaseModel):
         return replace(conic, offset=offset if self.maximize else -offset), not self.maximize
 
     @classmethod
-    def _from_source(cls, source: Standard | Formulation, domain: Any = None) -> Self:
+    def _from_source(cls, source: Source, domain: Any = None) -> Self:
         problem = cls.__new__(cls)
         problem._fill(source, domain)
         return problem
@@ -164,6 +207,21 @@ class Problem(BaseModel):
     def _from_fields(cls, fields: Fields, recovery: Recovery | None = None) -> Self:
         data, offset = fields.standard_form()
         return cls._from_source(Standard(data, fields.maximize, offset, recovery), fields.domain)
+
+    @classmethod
+    def _from_document(cls, document: dict[str, Any], model: Any = None) -> Self:
+        """From the fields of a problem file, and the `_model_record` that goes with them."""
+        if "pieces" not in document:
+            return cls._from_fields(validate(document), model and Recovery.from_record(model))
+        source = read_pieces(document, [record and Recovery.from_record(record) for record in model or ()])
+        return cls._from_source(source, document.get("domain", (source.patches[0].lo, source.patches[-1].hi)))
+
+    def _model_record(self) -> Any:
+        """The way back to a CVXPY model, as a tree of plain values and arrays."""
+        if not isinstance(self.source, Patchwork):
+            return self.recovery and self.recovery.to_record()
+        recoveries = (patch.standard and patch.standard.recovery for patch in self._patches)
+        return [recovery and recovery.to_record() for recovery in recoveries]
 
     @classmethod
     def load(cls, path: FilePath, direction: FilePath | None = None) -> Self:
@@ -176,7 +234,7 @@ class Problem(BaseModel):
             if is_json(text):
                 if direction is not None:
                     raise InputError("A JSON problem holds its own C_bar or b_bar; leave out the direction.")
-                return cls._from_fields(validate(parse_json(text)))
+                return cls._from_document(parse_json(text))
             base = parse_sdpa(text)
             if direction is None:
                 raise InputError(
@@ -238,11 +296,16 @@ class Problem(BaseModel):
                 f"{'constraints' if self._moves_constraints else 'objective'}; "
                 f"{'rounded' if conic.noise else 'exact'} data>"
             )
-        data = self.data
+        if isinstance(self.source, Patchwork) and not self.source.patches:
+            return "<Problem: a model that awaits its domain>"
+        data, count = self._sample.data, len(self._patches)
+        moves = f"ε moves {'b' if data.moves_b else 'C'}"
+        if not self._affine:
+            moves = f"fitted in {count} pieces" if count > 1 else f"degree {len(data.powers) - 1} in ε"
         return (
             f"<Problem: {'maximize' if self.maximize else 'minimize'} over blocks "
             f"{reprlib.repr(list(data.blocks))} with {len(data.A)} constraints; "
-            f"ε moves {'b' if data.moves_b else 'C'}; {'rounded' if data.noise else 'exact'} data>"
+            f"{moves}; {'rounded' if data.noise else 'exact'} data>"
         )
 
     __str__ = __repr__

@@ -11,9 +11,12 @@ from pydantic import BaseModel, ConfigDict, InstanceOf, PrivateAttr
 
 from ..errors import InputError
 from ..problem.definition import Problem
+from ..problem.modelling.recovery import Recovery
+from ..problem.patches import patch_at
 from ..settings.result import END_SLACK
 from .conic_path import ConicPath
 from .filling import Filler
+from .polynomial_filling import PolynomialFiller
 from .matrices import FromRows, Matrices
 from .path import Path
 from .records import Interval, Point
@@ -77,7 +80,7 @@ class Result(BaseModel):
     def value(self, epsilon: ArrayLike, *, fill: bool = False) -> float | Floats:
         """The optimal value at a number or at each number of an array.
 
-        It is NaN where unresolved, and infinite at an end of the domain where it is not finite.
+        It is NaN where unresolved, and infinite in a hole, or at an end of the domain where it is not finite.
         With `fill`, each unresolved ε is solved directly, to about 1e-7. The value is then infinite if the
         problem is infeasible or unbounded there, and NaN only if the solve did not reach that accuracy.
         """
@@ -106,7 +109,7 @@ class Result(BaseModel):
             np.isin(flat, self._kinks) & (flat > self.domain[0]) if side == "left" else flat == self.domain[1]
         )
         slopes = np.empty(len(flat))
-        for path, own in self._sections(flat):
+        for path, own in self._sections(flat, None if self.problem._affine else from_left):
             slopes[own] = _Sense.of(self.problem, path).slope(
                 path.slope(flat[own], np.where(from_left[own], -1, 1))
             )
@@ -130,7 +133,7 @@ class Result(BaseModel):
             answer = self._filler.solve(at)
             if answer.status != "optimal":
                 raise InputError(f"There is no solution to give at ε = {at}: {self._filler.faults[at]}.")
-            held = Matrices(answer.X, answer.y, answer.S, self.problem.recovery)
+            held = Matrices(answer.X, answer.y, answer.S, self._recovery_at(at))
             return Solution(at, _Sense.of(self.problem).value(at, answer.value), None, None, None, held)
         path = self._path_at(at)
         if isinstance(path, ConicPath):
@@ -141,7 +144,11 @@ class Result(BaseModel):
             )
         X, y, S, ranks_X, ranks_S, attained = path.solution(at)
         ranks = tuple(map(int, ranks_X)), tuple(map(int, ranks_S))
-        return Solution(at, value, *attained, ranks, Matrices(tuple(X), y, tuple(S), self.problem.recovery))
+        return Solution(at, value, *attained, ranks, Matrices(tuple(X), y, tuple(S), self._recovery_at(at)))
+
+    def _recovery_at(self, epsilon: float) -> Recovery | None:
+        problem = self.problem
+        return problem.recovery if problem._affine else patch_at(problem._patches, epsilon).recovery(epsilon)
 
     def constraint_ranks(self, part: Interval | Point) -> dict[str, int]:
         """The rank of each semidefinite constraint of a CVXPY model on an interval or at a point."""
@@ -156,11 +163,8 @@ class Result(BaseModel):
 
     @property
     def _standard_paths(self) -> list[Path]:
-        return (
-            [window.path for window in self._path.windows]
-            if isinstance(self._path, ConicPath)
-            else [self._path]
-        )
+        windows = [path for _, _, path in self._path.windows]
+        return windows if windows or isinstance(self._path, ConicPath) else [self._path]
 
     @property
     def _borders(self) -> list[float]:
@@ -168,11 +172,16 @@ class Result(BaseModel):
         own = [piece.start for piece, _ in self._path.pieces] if isinstance(self._path, ConicPath) else []
         return own + [segment.lo for path in self._standard_paths for segment in path.segments]
 
-    def _sections(self, at: Floats) -> Iterator[tuple[Path | ConicPath, NDArray[np.bool_]]]:
-        """Each path that holds some of these ε, and which."""
+    def _sections(
+        self, at: Floats, from_left: NDArray[np.bool_] | None = None
+    ) -> Iterator[tuple[Path | ConicPath, NDArray[np.bool_]]]:
+        """Each path that holds some of these ε, and which; or that holds what lies on one side of them."""
         left = np.ones(len(at), bool)
-        for lo, hi, path in self._path.windows if isinstance(self._path, ConicPath) else ():
-            if (own := (lo <= at) & (at <= hi)).any():
+        for lo, hi, path in self._path.windows:
+            own = left & (lo <= at) & (at <= hi)
+            if from_left is not None:
+                own &= at != np.where(from_left, lo, hi)
+            if own.any():
                 left &= ~own
                 yield path, own
         if left.any():
@@ -183,7 +192,7 @@ class Result(BaseModel):
 
     @cached_property
     def _filler(self) -> Filler:
-        return Filler(self.problem)
+        return Filler(self.problem) if self.problem._affine else PolynomialFiller(self.problem)
 
     def _sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
         """A value that is good enough to draw and its slope, or NaN."""
@@ -221,6 +230,8 @@ class _Sense(NamedTuple):
         if isinstance(path, ConicPath):
             sign = -1 if path.maximize else 1
             return cls(sign, *(sign * path.lift.offset).tolist())
+        if not problem._affine:
+            return cls(-1 if problem.maximize else 1, 0.0, 0.0)  # its paths hold the offset
         if path and not path.lift.blocks:
             return cls(1, 0.0, 0.0)  # it is empty, and no reason to build a standard form
         return cls(-1 if problem.maximize else 1, *map(float, problem.offset))

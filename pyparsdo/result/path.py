@@ -1,21 +1,40 @@
 """The stored solution path: the value and the solution at any ε, without solving anything."""
 
+import math
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
 from typing import Any, cast
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 
 from ..errors import InputError, Overflow
 from ..numerics.arithmetic import Array, horner, transpose
 from ..numerics.journal import attempting
 from ..presolve import Lift
+from ..presolve.flat import join
 from ..presolve.lift.attainment import Completion
+from ..presolve.lift.lifting import Completions
 from ..sdp.track import Piece
 from ..settings.result import AT_POLE, FALSE_POLE, OVERHANG, SHORT_PIECE, TAIL_START
 
 Attained = tuple[bool | None, bool | None]
+
+
+@dataclass(frozen=True)
+class Powers:
+    """What a frame of polynomial data has more. Its lift is in the chart's t, and leads to the chart's data.
+
+    `b` has a row for each power of t, and `offset` is a polynomial in (ε - origin) / unit. On a tail, the
+    chart's A_i, X and S are the given ones times |t| to the powers `rows`, `primal` and `dual`.
+    """
+
+    b: Array
+    offset: Array
+    rows: Array
+    primal: int
+    dual: int
 
 
 @dataclass(frozen=True)
@@ -30,6 +49,11 @@ class Frame:
     b: Array
     b_bar: Array
     C_bar: list[Array]
+    powers: Powers | None = None
+
+    def position(self, eps: float) -> float:
+        """The inverse of `epsilon`."""
+        return self.unit / (self.origin - eps) if self.tail else (eps - self.origin) / self.unit
 
     def epsilon(self, t: float) -> float:
         """The ε at t, which must be finite."""
@@ -37,18 +61,22 @@ class Frame:
 
     def unscaled(self, t: float, X: list[Array], y: Array) -> tuple[list[Array], Array]:
         """The chart's solution at t, in the units of the reduced problem."""
-        factor = self.size / np.abs(t) if self.tail else self.size
+        factor = self.size / np.abs(t) if self.tail and not self.powers else self.size
         return ([x * factor for x in X], y) if self.moves_b else (X, y * factor)
 
 
 @dataclass(frozen=True)
 class Segment:
-    """The solution from `lo` to the next segment: a piece in a frame, or None where it is unresolved."""
+    """The solution from `lo` to the next segment: a piece in a frame, or None where it is unresolved.
+
+    In a hole there is no piece either, and `infinite` is the sign of the value.
+    """
 
     lo: float
     frame: int = 0
     piece: Piece | None = None
     ranks: int = 0
+    infinite: int = 0
 
 
 @dataclass(frozen=True)
@@ -80,6 +108,8 @@ class Path:
     `attained` says for each such pair whether the two optima are attained, or None if that is not known.
     `evidence` has an entry for each pair that is needed to complete a side, and None for the others.
     `supports` has each pair's `Lift.support` in hexadecimal, unless the path is from an older file.
+    The path of polynomial data has nothing but `windows`: each chart's own path between two ε, after those
+    of single ε. Their values include the offset.
     """
 
     lift: Lift
@@ -91,6 +121,7 @@ class Path:
     attained: list[Attained]
     evidence: list[Evidence | None]
     supports: list[str] = field(default_factory=list)
+    windows: list[tuple[float, float, "Path"]] = field(default_factory=list)
 
     @classmethod
     def empty(cls) -> "Path":
@@ -108,6 +139,9 @@ class Path:
         table, lift = self._table, self.lift
         index = table.locate(eps, 1)
         t, v = table.evaluate(index, eps, derivative=False)
+        if powers := (frame := self.frames[0]).powers:
+            v = lift.value_scale * v / np.abs(t) ** (powers.primal + powers.dual)
+            return np.asarray(v + polyval((eps - frame.origin) / frame.unit, powers.offset))
         v = v * table.size[index] / np.where(table.tail[index], np.abs(t), 1.0)
         value: Array = (
             lift.value_scale * v + lift.value_offset + (lift.value_slope * eps if lift.value_slope else 0)
@@ -119,6 +153,8 @@ class Path:
         """The derivative of the value from the left (-1) or from the right (+1), for all ε or for each."""
         table = self._table
         index = table.locate(eps, side)
+        if powers := self.frames[0].powers:
+            return self._polynomial_slope(self.frames[0], powers, index, eps)
         central = next(frame for frame in self.frames if not frame.tail)
         if not any(direction.any() for direction in (central.b_bar, *central.C_bar)):
             return np.where(table.resolved[index], self.lift.value_slope, np.nan)
@@ -136,6 +172,37 @@ class Path:
             self.lift.value_scale * dv * table.size[index] / table.unit[index] + self.lift.value_slope
         )
         return slope
+
+    def _polynomial_slope(self, frame: Frame, powers: Powers, index: Array, eps: Array) -> Array:
+        table, lift, degree = self._table, self.lift, powers.primal + powers.dual
+        (t, v), (_, dv) = (table.evaluate(index, eps, derivative=flag) for flag in (False, True))
+        v, dv = lift.value_scale * v, lift.value_scale * dv
+        short = table.resolved[index] & ~table.singular[index] & (np.abs(table.scale[index]) < SHORT_PIECE)
+        for k in np.flatnonzero(short):
+            s = table.variables(index[k : k + 1], eps[k : k + 1])[1][0]
+            X, y = _evaluate(cast(Piece, self.segments[index[k]].piece), s, eps[k])
+            X, y = lift.balanced_solution(t[k], self._ordered(X), y)
+            dv[k] = lift.balanced.slope(t[k], join(X), y)
+        if frame.tail:
+            dv = (dv * np.abs(t) + degree * frame.tail * v) * np.abs(t) ** (1 - degree)
+        return (
+            np.asarray(dv + polyval((eps - frame.origin) / frame.unit, polyder(powers.offset))) / frame.unit
+        )
+
+    def _lifted(
+        self, eps: float, X: list[Array], y: Array, completions: Completions
+    ) -> tuple[list[Array], Array, list[Array]]:
+        if not (powers := (frame := self.frames[0]).powers):
+            return self.lift.solution(eps, X, y, completions)
+        X, y, S = self.lift.solution(t := frame.position(eps), X, y, completions)
+        if frame.tail:
+            X, S = ([M / abs(t) ** k for M in side] for side, k in ((X, powers.primal), (S, powers.dual)))
+            y = y * abs(t) ** (powers.rows - powers.dual)
+        return X, y, S
+
+    def _ordered(self, stacks: list[Array]) -> list[Array]:
+        cones = [x for stack in stacks for x in stack]
+        return [cones[k] for k in np.argsort(np.concatenate(self.cones))]
 
     @np.errstate(all="ignore")
     def solution(
@@ -165,7 +232,7 @@ class Path:
                     ranks[side] = self.lift.ranks(*reduced)[side]
         try:
             with np.errstate(over="raise", invalid="raise"):
-                X, y, S = self.lift.solution(eps, X, y, (found[0], found[1]))
+                X, y, S = self._lifted(eps, X, y, (found[0], found[1]))
         except (FloatingPointError, Overflow):
             raise overflow from None
         if not _finite(*X, y, *S):
@@ -189,6 +256,8 @@ class Path:
         else:
             index = self._table.locate(np.array([eps]), 1)
             segment = self.segments[index[0]]
+            if segment.infinite:
+                raise InputError(f"The value is not finite at ε = {eps}, so there is no solution to give.")
             if segment.piece is None:
                 raise InputError(
                     f"ε = {eps} is in an unresolved interval, where there is no solution to give"
@@ -196,13 +265,13 @@ class Path:
             t, s = (float(a[0]) for a in self._table.variables(index, np.array([eps])))
             X, y = _evaluate(segment.piece, s, eps)
             frame, ranks = segment.frame, spot.ranks if spot else segment.ranks
-        cones = [x for stack in X for x in stack]
-        ordered = [cones[k] for k in np.argsort(np.concatenate(self.cones))]
-        return *self.frames[frame].unscaled(t, ordered, y), ranks
+        return *self.frames[frame].unscaled(t, self._ordered(X), y), ranks
 
     def to_record(self) -> dict[str, Any]:
         """A tree of dictionaries, lists, numbers and arrays. Result files hold it, names included."""
-        return asdict(replace(self, lift=Lift.empty())) | {"lift": self.lift.to_record()}
+        windows = [[lo, hi, path.to_record()] for lo, hi, path in self.windows]
+        record = asdict(replace(self, lift=Lift.empty(), windows=[]))
+        return record | {"lift": self.lift.to_record(), "windows": windows}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Path":
@@ -210,7 +279,9 @@ class Path:
         return cls(
             lift=Lift.from_record(record["lift"]),
             cones=record["cones"],
-            frames=[Frame(**frame) for frame in record["frames"]],
+            frames=[
+                Frame(**{**f, "powers": f.get("powers") and Powers(**f["powers"])}) for f in record["frames"]
+            ],
             segments=[
                 Segment(**{**s, "piece": s["piece"] and Piece(**s["piece"])}) for s in record["segments"]
             ],
@@ -219,6 +290,7 @@ class Path:
             attained=[(X, S) for X, S in record.get("attained", [(None, None)] * len(record["ranks"]))],
             evidence=[e and Evidence(**e) for e in record.get("evidence", [None] * len(record["ranks"]))],
             supports=record.get("supports", []),
+            windows=[(lo, hi, cls.from_record(path)) for lo, hi, path in record.get("windows", [])],
         )
 
 
@@ -243,9 +315,11 @@ def _without_false_pole(coefficients: Array, pole: int) -> tuple[Array, int]:
 def _value_series(frame: Frame, piece: Piece) -> tuple[tuple[Array, int], tuple[Array, int]]:
     """The chart's value bᵀy and its derivative in t, each as a polynomial and the order of its pole."""
     terms, root = len(piece.y), piece.root
-    value = np.zeros(terms + root)
-    value[:terms] = piece.y @ (frame.b + piece.centre * frame.b_bar)
-    value[root:] += piece.scale * (piece.y @ frame.b_bar)
+    b = frame.powers.b if frame.powers else np.array([frame.b, frame.b_bar])
+    value, step = np.zeros(terms + root * (len(b) - 1)), 1.0
+    for k in range(len(b)):
+        value[k * root : k * root + terms] += step * (piece.y @ polyval(piece.centre, b))
+        b, step = b[1:] * np.arange(1, len(b))[:, None], step * piece.scale / (k + 1)
     value, pole = _without_false_pole(value, piece.pole_y)
     slope = value * (np.arange(len(value)) - pole) / (root * piece.scale)
     if pole or root > 1:
@@ -269,8 +343,12 @@ class _Table:
             [bool(s.piece and (s.piece.root > 1 or s.piece.pole_y or s.piece.pole_W)) for s in segments]
         )
         self.resolved = np.array([s.piece is not None for s in segments])
-        nothing = ((np.array([np.nan]), 0),) * 2
-        series = [_value_series(frames[s.frame], s.piece) if s.piece else nothing for s in segments]
+        series = [
+            _value_series(frames[s.frame], s.piece)
+            if s.piece
+            else ((np.array([s.infinite * math.inf]), 0), (np.array([np.nan]), 0))
+            for s in segments
+        ]
         self.series = []
         for side in zip(*series, strict=True):
             coefficients, poles = zip(*side, strict=True)

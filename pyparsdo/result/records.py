@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 Status = Literal["time_limit", "interrupted", "memory", "numerical"]
+HOLES = "infeasible", "unbounded"
 
 
 class Proof(BaseModel):
@@ -27,7 +28,8 @@ class Interval(BaseModel):
 
     An infinite end is ±inf. `block_ranks_X` and `block_ranks_S` hold one rank for each block of the
     problem as given. An `unresolved` interval has a `status` for programs, a `reason` for people, and None
-    for everything else.
+    for everything else. A hole in the set where the value is finite is `infeasible` or `unbounded`, in the
+    sense of the user's model, and has None for everything but its ends.
 
     `attained_X` and `attained_S` say whether that side has an optimal solution. If it has none, its rank is
     that of nearly optimal ones. They and `status` are None in a result from a file of version 1.
@@ -37,7 +39,7 @@ class Interval(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    kind: Literal["invariancy", "nonlinearity", "unresolved"]
+    kind: Literal["invariancy", "nonlinearity", "unresolved", "infeasible", "unbounded"]
     lo: float
     hi: float
     rank_X: int | None = None

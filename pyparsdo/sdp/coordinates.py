@@ -44,6 +44,7 @@ class Coordinates:
 
     def constraint_map(self, system: System, Y: Matrices) -> Array:
         """The matrix G with G w = (<A_i, Y scatter(w) Yᵀ>)_i."""
+        system._check_placed()
         G = zeros((system.m, self.size), system.b)
         for panel, basis, entry in zip(system.panels, Y, self._panels, strict=True):
             cone, half, span, first, second, pair = entry

@@ -60,6 +60,7 @@ def central_path(system: System, epsilon: Real, start: Iterate | None = None) ->
     iterates grow along a ray that proves it. A multiple-precision system needs its `precision` set;
     `start` may be an iterate of a lower precision.
     """
+    system = system.here(epsilon)
     C, b = system.objective(epsilon), system.rhs(epsilon)
     if start is None:
         X = [I * (START * max(1.0, float(size(b)))) for I in system.identity()]

@@ -36,6 +36,7 @@ def check_memory(data: Data) -> None:
     """Raise InputError if a partition of `data` cannot fit in the memory that is available."""
     m, entries = len(data.b), sum(n * n for n in data.blocks if n > 0)
     needed = _PER_GIVEN * entries + _PER_PAIR * m * m
+    needed += _PER_GIVEN * entries * len(data.terms)
     if _PER_COUPLED * entries > _NEGLIGIBLE:
         needed += _PER_COUPLED * _coupled_entries(data)
     _require(

@@ -41,6 +41,11 @@ class Panel:
         self.sparse = self.support < n * n
         self._diagonal = self.support == n and bool((self.rows == self.columns).all())
 
+    def with_values(self, values: Array) -> "Panel":
+        """The panel whose operator has these values in the same places."""
+        A = Operator(self.A.rows, self.A.columns, values, self.A.shape)
+        return Panel(self.cones, self.n, self.rows * self.n + self.columns, A)
+
     def pack(self, matrices: Array) -> Array:
         """The values of the matrices on the support."""
         if self.sparse:

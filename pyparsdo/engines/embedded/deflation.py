@@ -78,7 +78,8 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
     cone = int(lowest[which].argmin())
     values, vectors = spectrum(matrices[which][cone])
     v, resolvent = vectors[:, :1], (vectors[:, 1:] / values[1:]) @ vectors[:, 1:].T
-    rates = [*velocity[1], *(C - A for C, A in zip(system.C_bar, system.adjoint(velocity[2]), strict=True))]
+    changes_of_S = zip(system.slack_rate(node.y, piece.stop), at.system.adjoint(velocity[2]), strict=True)
+    rates = [*velocity[1], *(C - A for C, A in changes_of_S)]
     slope = (v.T @ rates[which][cone] @ v).item()
     if not abs(slope) > 0:
         raise Singular("the eigenvalue does not cross zero")

@@ -57,7 +57,7 @@ def component(system: System, limit: Limit) -> Component:
         return Component(None)
     if (system.sizes * (system.sizes + 1) // 2).sum() > SLICED_UNKNOWNS:
         raise TooLarge("the slicing test is dense in the entries of X")
-    F, random = _Reduced(system, limit), np.random.default_rng(0)
+    F, random = _Reduced(system.here(float(limit.epsilon)), limit), np.random.default_rng(0)
     zero = max(RELIABLE, SAFETY * limit.accuracy)
     _, values, _, kernel, cokernel = decomposed(F.linearize(np.zeros(len(F.dy)))[1], zero, relative=True)
     corank, norm = len(kernel), values.max(initial=1.0)

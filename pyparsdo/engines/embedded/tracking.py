@@ -230,7 +230,7 @@ def _first_pole(series: Series, probe: Array, valid: float) -> Pole | None:
 
 def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing: bool) -> Track:
     at, node, system = series.at, series.node, series.at.system
-    speed = size(series.y[1], *(W[1] for W in series.W), *series.C_bar) / abs(series.scale)
+    speed = size(series.y[1], *(W[1] for W in series.W), *(C[0] for C in series.motion.C)) / abs(series.scale)
     accuracy = (series.tail(pole.t) + max(node.error, system.noise)) * node.magnitude + error * speed
     limit = limit_at(at, series.evaluate(pole.t), error, accuracy)
     regular = outlook.radius * WITHIN_RADIUS > pole.t and node.structure.regular

@@ -25,6 +25,7 @@ from ...sdp.system import Matrices
 from ...settings.tracking import CENTRED, TRACE_WEIGHT
 from ..coefficients import Coefficients, Multiplier, series_from
 from ..linearization import Linearization, Step
+from ..motion import Image, Motion
 from .freedom import Freedom, apply, dual_on_T, flat
 
 
@@ -57,9 +58,10 @@ def to_centre(at: Linearization) -> Step | None:
 class DualCentre:
     """Keeps A(S_full⁻¹ + Z Yᵀ) constant, with a multiplier Z of S Y = 0."""
 
-    def __init__(self, series: Coefficients, freedom: Freedom, C_bar: Matrices) -> None:
+    def __init__(self, series: Coefficients, freedom: Freedom, motion: Motion) -> None:
         at = self.at = series.at
-        self.turning, self._dual, self._C_bar = freedom.dual.turning, freedom.dual, C_bar
+        self.turning, self._dual, self._motion = freedom.dual.turning, freedom.dual, motion
+        self._image = Image(at.system, motion, series.order)
         self.H = series_from(at.H, series.order)
         self._turned = dual_on_T(at.system, at.node, self.turning)
         self._fit = definite_solver(matmul(flat(self._turned).T, flat(self._turned)))
@@ -80,12 +82,16 @@ class DualCentre:
     def correct(self, series: Coefficients, k: int) -> None:
         """Centre the k-th coefficient of y. The lower orders must be done."""
         at, system = self.at, self.at.system
+        if self._image.remembers:
+            H_last = [H[k - 1] for H in self.H] if k > 1 else _weighted(at.H)
+            last = zip(system.panels, H_last, self.Z, series.Y, strict=True)
+            self._image.keep(k - 1, [p.pack(H) + p.outer(Z[:k], Y[k - 1 :: -1]) for p, H, Z, Y in last])
         packed = []
         for p, (panel, H) in enumerate(zip(system.panels, self.H, strict=True)):
-            pushed = panel.times(series.S[p][1 : k + 1], H[k - 1 :: -1]) + matmul(self._C_bar[p], H[k - 1])
+            pushed = panel.times(series.S[p][1 : k + 1], H[k - 1 :: -1]) + self._motion.pushed(p, H, k)
             H[k] = -matmul(H[0], pushed)
             packed.append(panel.outer(self.Z[p][:k], series.Y[p][k:0:-1]))
-        turned = system.apply_packed(packed)
+        turned = self._image(k, packed)
         dy = -self._dual.step(system.apply([H[k] for H in self.H]) + turned)
         for H, A in zip(self.H, system.adjoint(dy), strict=True):
             H[k] += congruence(H[0], A)

@@ -13,6 +13,7 @@ from ...numerics.rank import gram_split, rank
 from ...settings import SAFETY
 from ..coefficients import Coefficients, series_from
 from ..linearization import dual_basis, dual_gram
+from ..motion import Image, Motion
 
 
 def _zero(model: Array, error: Real) -> Real:
@@ -30,7 +31,7 @@ class DualRank:
     It uses the basis Y (I - V(0) Vᵀ) of B, where W V = 0. Unlike X, this keeps its rank at a crossing.
     """
 
-    def __init__(self, series: Coefficients) -> None:
+    def __init__(self, series: Coefficients, motion: Motion) -> None:
         at, order = series.at, series.order
         self._series, self._order, system = series, 0, at.system
         self._T = [matmul(Y, U) for Y, U in zip(series.Y, dual_basis(at.node, at.V), strict=True)]
@@ -47,6 +48,8 @@ class DualRank:
         parts = zip(system.panels, self._A, B, strict=True)
         self._AB = series_from([panel.times(A[:1], b[None]) for panel, A, b in parts], order)
 
+        self._image, self._moving = Image(system, motion, order), motion if system.moves_A else None
+
     def up_to(self, order: int) -> Array:
         """The coefficients (order + 1, m)."""
         for k in range(self._order + 1, order + 1):
@@ -55,15 +58,21 @@ class DualRank:
 
     def _extend(self, k: int) -> None:
         series, at, packed = self._series, self._series.at, []
+        if self._moving:
+            last = zip(at.system.panels, self._AB, self._B, strict=True)
+            self._image.keep(k - 1, [panel.outer(AB[:k], B[k - 1 :: -1]) for panel, AB, B in last])
+            for A, carried in zip(self._A, self._moving.adjoint(self._w, k), strict=True):
+                A[k] = carried
+        begun = k + bool(self._moving)
         for p, panel in enumerate(at.system.panels):
             V, B, AB = series.V[p], self._B[p], self._AB[p]
             B[k] = series.Y[p][k]
             if V.size:
                 B[k] -= sum_of_products(self._T[p][: k + 1], transpose(V[k::-1]))
-            AB[k] = panel.times(self._A[p][:k], B[k:0:-1])
+            AB[k] = panel.times(self._A[p][:begun], B[k::-1][:begun])
             packed.append(panel.outer(AB[: k + 1], B[k::-1]))
-        self._w[k] = self._solve(-at.system.apply_packed(packed))
+        self._w[k] = self._solve(-self._image(k, packed))
         for p, A in enumerate(at.system.adjoint_packed(self._w[k])):
-            self._A[p][k] = A
+            self._A[p][k] += A
             self._AB[p][k] += at.system.panels[p].times(A[None], self._B[p][:1])
         self._order = k

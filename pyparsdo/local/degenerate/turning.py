@@ -13,6 +13,7 @@ from ...numerics.products import sum_of_products
 from ...sdp.system import Matrices
 from ..coefficients import Coefficients, Multiplier, series_from
 from ..linearization import Step
+from ..motion import Image
 from .freedom import Freedom, apply, dual_on_T, flat
 
 
@@ -64,7 +65,7 @@ class DualTurn:
 
     def __init__(self, series: Coefficients, freedom: Freedom) -> None:
         at = self.at = series.at
-        self.turning = freedom.dual.turning
+        self.turning, self._image = freedom.dual.turning, Image(at.system, series.moving, series.order)
         on_T = [matmul(matmul(Y, V), transpose(V)) for Y, V in zip(at.node.Y, at.V, strict=True)]
         Z, omega, _ = at.solve(at.node.y * 0, on_T, steer=False)
         if freedom.primal.pinned.size:
@@ -90,7 +91,7 @@ class DualTurn:
         ):
             U[k] = sum_of_products(Z[: k + 1], W[k::-1]) * 2 + sum_of_products(Y[: k + 1], omega[k::-1])
             packed.append(panel.outer(U[: k + 1], Y[k::-1]))
-        return self.at.system.apply_packed(packed)
+        return self._image(k, packed)
 
     def correct(self, series: Coefficients, k: int) -> None:
         """Turn the k-th coefficient so that the certificate's has a solution."""

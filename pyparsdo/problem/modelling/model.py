@@ -123,7 +123,10 @@ def _substituted(node: Any, substitutes: dict[int, Any]) -> Any:
     if isinstance(node, list):
         return args
     # An indicator takes its constraints as one list, which its own copy method overlooks.
-    return type(node)(args) if isinstance(node, cp.transforms.indicator) else node.copy(args)
+    copy = type(node)(args) if isinstance(node, cp.transforms.indicator) else node.copy(args)
+    if label := getattr(node, "label", None):
+        copy.label = label
+    return copy
 
 
 def _plain(variable: Any, substitutes: dict[int, Any]) -> Any:
