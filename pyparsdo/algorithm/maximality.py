@@ -36,9 +36,9 @@ _Side = Literal["X", "S"]
 def check_maximal(system: System, stretch: Stretch) -> None:
     """Raise NumericalError unless the ranks are shown to be maximal all along a stretch.
 
-    They are if T = 0, or if the subspaces and A are fixed. Otherwise this relies on the tracker's probe, which
-    ends a stretch where the feasible directions become more, and keeps each piece short enough for them to
-    be analytic well beyond it. What lies within `COARSE` of a singular end counts as part of that end.
+    They are if T = 0, or if the subspaces and A are fixed. Otherwise this relies on the tracker's probe,
+    which ends a stretch where the feasible directions become more, and keeps each piece short enough for
+    them to be analytic well beyond it. What lies within `COARSE` of a singular end counts as part of it.
     """
     structure = stretch.structure
     if (stretch.invariant and not system.moves_A) or structure.strictly_complementary:

@@ -1,8 +1,8 @@
 """Charts for polynomial data, each with a presolve of its own.
 
 A bounded chart is centred on its part of the domain, which keeps its powers of t apart. A domain that is far
-wider than the distance over which the data change is cut into parts of growing width. On an infinite tail each
-constraint, b and C are divided by their own power of |ε|, which changes no subspace.
+wider than the distance over which the data change is cut into parts of growing width. On an infinite tail
+each constraint, b and C are divided by their own power of |ε|, which changes no subspace.
 """
 
 import math

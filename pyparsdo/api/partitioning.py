@@ -35,9 +35,9 @@ def partition(
 
     `domain` is a pair (lo, hi), by default the problem's own; a missing or infinite end is that of the
     set where the value is finite. Points are sharpened to `digits` significant digits, or to as many as
-    rounded data support. `engine` is "embedded", "julia", or "auto" for Julia once it is set up.
-    `progress` is called with the fraction that is done. With `exact`, and exact data, points and intervals
-    get their polynomials, and points their proofs, as far as a bounded search finds them.
+    rounded data support. `engine` is "embedded", "julia", or "auto": Julia for small problems, once it is
+    set up. `progress` is called with the fraction that is done. With `exact`, and exact data, points and
+    intervals get their polynomials, and points their proofs, as far as a bounded search finds them.
 
     What cannot be established is returned as an `unresolved` interval with its reason, and so is what
     remains after `time_limit` seconds or Ctrl-C. Raises InputError for bad arguments and for a problem

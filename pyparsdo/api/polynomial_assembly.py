@@ -101,9 +101,10 @@ class PolynomialAssembly(Assembly):
     def _add_end(self, tiling: Charted, edge: Edge, side: int) -> None:
         """Where the constraints lose rank at an end, the value there need not be its limit."""
         jumps = (_diverges(edge) and _loses_rank(tiling, edge)) or _drops_constraints(tiling, edge)
-        if jumps and math.isfinite(place_of(tiling, edge, side)):
-            if (found := self._solved(tiling, edge)).interval.kind == "unresolved":
-                self.add(found.interval)
+        if not jumps or math.isinf(place_of(tiling, edge, side)):
+            return
+        if (found := self._solved(tiling, edge)).interval.kind == "unresolved":
+            self.add(found.interval)
 
     def _add_between_holes(self, tiling: Tiling, edge: Edge) -> None:
         found = self._solved(tiling, edge)

@@ -1,4 +1,4 @@
-"""A run on data that are polynomials, piece by piece: Algorithm 1 on all charts, and the joints between them."""
+"""A run on data that are polynomials, piece by piece: Algorithm 1 on all charts, and their joints."""
 
 import math
 from dataclasses import replace

@@ -8,10 +8,10 @@ from ..numerics.effort import Interrupted, deadline, until
 from ..problem.modelling.formulation import Formulation
 from ..result.conic_path import ConicPath
 from ..result.partition import Result
-from ..result.records import Interval, Point
+from ..result.records import HOLES, Interval, Point
 from .conic import RowReader
-from .fresh import fresh_findings
-from .intervals import is_narrow, kind_findings, rank_findings, survey, witness_finding
+from .fresh import fresh_findings, hole_findings
+from .intervals import is_narrow, kind_findings, rank_findings, spread, survey, witness_finding
 from .readings import Reader, Reading, claimed_ranks
 from .report import Audit, Finding
 from .structure import possible_ranks, span, tiling_findings
@@ -35,9 +35,15 @@ def audit(
     at the end.
     """
     end, blocks, (lo, hi) = deadline(time_limit), result.problem._blocks, result.domain
-    findings = list(tiling_findings(result.intervals, result.points, blocks))
+    affine = result.problem._affine
+    jumps = {end for *ends, _ in result._path.windows for end in ends if not affine}
+    findings = list(tiling_findings(result.intervals, result.points, blocks, jumps))
     listed: list[Interval | Point] = [*result.intervals, *result.points]
-    parts = [p for p in listed if possible_ranks(p, blocks) and lo <= span(p)[0] <= span(p)[1] <= hi]
+    parts = [
+        p
+        for p in listed
+        if (possible_ranks(p, blocks) or p.kind in HOLES) and lo <= span(p)[0] <= span(p)[1] <= hi
+    ]
     parts.sort(key=span)
     everything: list[list[Reading]] = [[], []]
     found: list[Finding] = []
@@ -70,7 +76,7 @@ def audit(
             findings += [*_first_of_each(found), Finding("time limit", span(parts[done])[0], hi, message)]
         # Each form has the values of its own minimization.
         bends = reader and reader.model.moves_b, result.problem._moves_constraints
-        for readings, convex in zip(everything, bends, strict=True):
+        for readings, convex in zip(everything, bends, strict=True) if affine else ():
             findings += _first_of_each(list(_concavity(readings, convex=bool(convex))))
     if progress:
         progress(1.0)
@@ -80,6 +86,9 @@ def audit(
 
 
 def _check(reader: Reader, part: Interval | Point, findings: list[Finding]) -> list[Reading]:
+    if isinstance(part, Interval) and part.kind in HOLES:
+        findings += hole_findings(reader, part, sorted(set(spread(part, reader.model.moving)[1:-1])))
+        return []
     readings = (
         _interval(reader, part, findings) if isinstance(part, Interval) else _point(reader, part, findings)
     )

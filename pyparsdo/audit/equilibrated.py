@@ -62,7 +62,9 @@ class Model:
     `fine` says that the data hold detail that a solution in double precision need not show.
     """
 
-    def __init__(self, data: Data, domain: tuple[float, float], origin: float) -> None:
+    def __init__(
+        self, data: Data, domain: tuple[float, float], origin: float, offset: tuple[float, ...] = (0.0, 0.0)
+    ) -> None:
         self.blocks, self.moves_b, m = data.blocks, data.moves_b, len(data.A)
         self._starts = np.cumsum([0, *(n * n if n > 0 else -n for n in data.blocks)])
         self._spans = list(zip(data.blocks, self._starts.tolist(), self._starts[1:].tolist(), strict=False))
@@ -83,11 +85,19 @@ class Model:
         self.b = Line(b / self._lengths, b_bar / self._lengths, width, origin)
         C, C_bar = rows[m:].toarray()
         self.C = Line(C, C_bar, width, origin)
+        self.A_rate: sparse.csr_array | None = None
+        """The derivative of A in ε, unless the data are affine."""
+        self.offset = offset
+        """The constant and the rate of what the user adds to the value."""
         self.moving = self.b if self.moves_b else self.C
         shares = np.abs(
             np.concatenate([unit_rows.data, *(v / (norm(v) or 1) for v in (self.b.base, self.b.rate))])
         )
         self.fine = bool(((shares > CLEAR * data.noise) & (shares < FINE)).any()) or _has_long_numbers(data)
+
+    def at(self, eps: float) -> "Model":
+        """The model whose A is that at ε."""
+        return self
 
     def split(self, flat: Floats) -> list[Floats]:
         """A matrix for each semidefinite block and a vector for each diagonal one."""

@@ -130,7 +130,9 @@ def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
     visibility = 0.0
     for reading in readings:
         V = reader.solution(reading.epsilon).V
-        sides = zip((V.X, V.S), model.sizes(reading.epsilon, V), nulls, best.margins, strict=True)
+        sides = zip(
+            (V.X, V.S), model.at(reading.epsilon).sizes(reading.epsilon, V), nulls, best.margins, strict=True
+        )
         for M, size, null, margin in sides:
             movement = math.hypot(*map(norm, map(product, model.split(M), null))) / size
             # A null space is as accurate as the matrix, divided by the gap to the other eigenvalues.

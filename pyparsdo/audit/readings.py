@@ -13,6 +13,7 @@ from ..result.partition import Result
 from ..result.records import Interval, Point
 from .balance import Floats
 from .equilibrated import Model, Triple, norm
+from .polynomial import Moving
 from .report import Check, Finding
 from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE, SUBSTANTIAL
 
@@ -91,9 +92,12 @@ class Reader:
     def __init__(self, result: Result) -> None:
         self.result, self.count, self.solves = result, 0, 0
         origin = max((f.origin for path in result._standard_paths for f in path.frames), key=abs, default=0.0)
-        self.model = Model(result.problem.data, result.domain, origin)
-        self.sense = -1.0 if result.problem.maximize else 1.0
-        self.constant, self.rate = map(float, result.problem.offset)
+        problem, self.sense = result.problem, -1.0 if result.problem.maximize else 1.0
+        self.model = (
+            Model(problem.data, result.domain, origin, tuple(map(float, problem.offset)))
+            if problem._affine
+            else Moving(problem._patches, result.domain)
+        )
         self._recent: dict[float, Stored] = {}
 
     def solution(self, eps: float) -> Stored:
@@ -102,7 +106,7 @@ class Reader:
             if len(self._recent) * self.model.A.shape[1] > _KEPT:
                 del self._recent[next(iter(self._recent))]
             found = self.result.solution(eps)
-            V = self.model.balanced(found.X_blocks, found.y, found.S_blocks)
+            V = self.model.at(eps).balanced(found.X_blocks, found.y, found.S_blocks)
             self._recent[eps] = Stored(V, (found.block_ranks_X, found.block_ranks_S), found.value)
         return self._recent[eps]
 
@@ -132,10 +136,11 @@ class Reader:
             if not amount <= RESIDUAL:
                 finding = Finding(check, eps, eps, f"{what} is {amount:.1e} of its scale")
                 findings.append(side_finding(part, sides, finding))
-        size_X, size_S = self.model.sizes(eps, V)
-        offset = self.constant + self.rate * eps
-        size = size_X * size_S + (abs(self.constant) + abs(self.rate * eps)) * CLEAR * ROUNDOFF / RESIDUAL
-        objective = self.sense * float(self.model.C.at(eps) @ V.X) + offset
+        model = self.model.at(eps)
+        (size_X, size_S), (constant, rate) = model.sizes(eps, V), model.offset
+        offset = constant + rate * eps
+        size = size_X * size_S + (abs(constant) + abs(rate * eps)) * CLEAR * ROUNDOFF / RESIDUAL
+        objective = self.sense * float(model.C.at(eps) @ V.X) + offset
         for value in (reported, *([part.value] if isinstance(part, Point) else [])):
             if not abs(value - objective) <= RESIDUAL * size:
                 findings.append(
@@ -145,8 +150,8 @@ class Reader:
         error = max(ROUNDOFF, *(amount for *_, amount in errors))
         overlap = next(amount for check, *_, amount in errors if check == "complementarity")
         near_misses = (
-            self._near_miss(V.X, self.model.b.size(eps), error, overlap),
-            self._near_miss(V.S, self.model.C.size(eps), error, overlap),
+            self._near_miss(V.X, model.b.size(eps), error, overlap),
+            self._near_miss(V.S, model.C.size(eps), error, overlap),
         )
         return Reading(eps, margins, error, self.sense * (reported - offset), size, near_misses)
 
@@ -171,7 +176,7 @@ class Reader:
         self, eps: float, V: Triple, ranks: Ranks
     ) -> tuple[list[tuple[Check, str, str, float]], tuple[float, float]]:
         """The relative size of all that should vanish if some sides are attained, and the margins."""
-        model = self.model
+        model = self.model.at(eps)
         (size_X, size_S), (primal, dual) = model.sizes(eps, V), model.residuals(eps, V)
         X, S = model.split(V.X / size_X), model.split(V.S / size_S)
         errors: list[tuple[Check, str, str, float]] = [
@@ -195,23 +200,31 @@ class Reader:
     def _slopes(
         self, eps: float, V: Triple, slopes: tuple[float, ...], part: Interval | Point
     ) -> Iterator[Finding]:
-        """Any optimal solution gives a supporting line of the value, so its slope lies between the two."""
-        model = self.model
-        size_X, size_S = model.sizes(eps, V)
+        """Any optimal solution gives a supporting line of the value, so its slope lies between the two.
+
+        With data that are not affine there is no such line, and only a smooth path has a slope to compare.
+        """
+        model = self.model.at(eps)
+        (size_X, size_S), rate = model.sizes(eps, V), model.offset[1]
         size = model.C.speed * size_X + model.b.speed * max(size_S, norm(V.y))
-        tolerance = SLOPE * size + CLEAR * ROUNDOFF * abs(self.rate)
         supporting = float(model.C.rate @ V.X + model.b.rate @ V.y)
+        if (A_rate := model.A_rate) is not None:
+            size += (norm(A_rate.data) + model.moving.speed) * size_X * max(size_S, norm(V.y))
+            supporting -= float(V.y @ (A_rate @ V.X))
+        tolerance = SLOPE * size + CLEAR * ROUNDOFF * abs(rate)
         # Times `bend`, the reported slopes decrease: the minimum is concave in C, and convex in b.
         bend = -1.0 if model.moves_b else 1.0
         for side, direction, stored in zip(_SIDES, (1.0, -1.0), slopes, strict=True):
             given = getattr(part, f"slope_{side}") if isinstance(part, Point) else stored
             if given is None:
                 continue
-            excess = bend * direction * (self.sense * (given - self.rate) - supporting)
+            excess = bend * direction * (self.sense * (given - rate) - supporting)
+            if A_rate is not None:
+                excess = 0.0 if any(p.epsilon == eps for p in self.result.points) else -abs(excess)
             if not (given == stored or abs(given - stored) <= tolerance):
                 yield Finding("slope", eps, eps, f"from the {side} it is given as {given} and as {stored}")
             elif not excess >= -tolerance:
-                expected = self.sense * supporting + self.rate
+                expected = self.sense * supporting + rate
                 yield Finding(
                     "slope", eps, eps, f"from the {side} it is {given}, but the solution has {expected}"
                 )

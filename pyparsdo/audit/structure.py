@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from decimal import Decimal
 from itertools import pairwise
 
-from ..result.records import Interval, Point
+from ..result.records import HOLES, Interval, Point
 from .readings import claimed_ranks
 from .report import Finding
 
@@ -26,17 +26,20 @@ def possible_ranks(part: Interval | Point, blocks: tuple[int, ...]) -> bool:
 
 
 def tiling_findings(
-    intervals: list[Interval], points: list[Point], blocks: tuple[int, ...]
+    intervals: list[Interval], points: list[Point], blocks: tuple[int, ...], jumps: Container[float] = ()
 ) -> Iterator[Finding]:
     """Intervals follow each other without gaps, with one transition between any two that are resolved.
 
-    An interval that is narrower than the spacing of doubles has equal ends, so positions can repeat.
+    An interval that is narrower than the spacing of doubles has equal ends, so positions can repeat. At the
+    `jumps` the data or the solution may change without the ranks.
     """
     for interval in intervals:
         if not interval.lo <= interval.hi:
             yield Finding("tiling", *span(interval), "the ends are reversed")
         if interval.kind == "unresolved":
             yield Finding("unresolved", *span(interval), interval.reason or "no reason is given")
+        elif interval.kind in HOLES:
+            continue
         elif not possible_ranks(interval, blocks):
             yield Finding("rank", *span(interval), "the ranks do not fit the blocks, or their sums")
         elif interval.strictly_complementary != (
@@ -49,7 +52,7 @@ def tiling_findings(
         if left.hi != right.lo:
             yield Finding("tiling", left.hi, right.lo, "one interval does not start where the last one ends")
     borders = Counter(left.hi for left in intervals[:-1])
-    needed = Counter(a.hi for a, b in pairwise(intervals) if "unresolved" not in (a.kind, b.kind))
+    needed = Counter(a.hi for a, b in pairwise(intervals) if not {a.kind, b.kind} & {"unresolved", *HOLES})
     transitions = Counter(point.epsilon for point in points if point.kind == "transition")
     for eps in needed - transitions:
         yield Finding("tiling", eps, eps, "two intervals meet without a transition point")
@@ -59,10 +62,12 @@ def tiling_findings(
         if first.epsilon > second.epsilon:
             yield Finding("tiling", second.epsilon, first.epsilon, "the points are out of order")
     for point in points:
-        yield from _point_findings(point, intervals, blocks)
+        yield from _point_findings(point, intervals, blocks, point.epsilon in jumps)
 
 
-def _point_findings(point: Point, intervals: list[Interval], blocks: tuple[int, ...]) -> Iterator[Finding]:
+def _point_findings(
+    point: Point, intervals: list[Interval], blocks: tuple[int, ...], jumps: bool
+) -> Iterator[Finding]:
     eps, digits = point.epsilon, Decimal(point.digits)
     last_place = 10.0 ** int(digits.as_tuple().exponent)
     if not abs(float(digits) - eps) <= last_place + math.ulp(eps):
@@ -73,7 +78,7 @@ def _point_findings(point: Point, intervals: list[Interval], blocks: tuple[int, 
         yield Finding("rank", eps, eps, "the ranks do not fit the blocks, or their sums")
     elif not around:
         yield Finding("tiling", eps, eps, "the point lies in no interval")
-    elif point.kind == "transition" and all(same):
+    elif point.kind == "transition" and all(same) and not jumps:
         yield Finding("kind", eps, eps, "no rank changes at this transition point")
     elif point.kind == "singular" and not any(same) and all(i.kind != "unresolved" for i in around):
         yield Finding("kind", eps, eps, "a rank changes at this point, so it is a transition")

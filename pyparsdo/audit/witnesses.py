@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..numerics.effort import spend, timed
 from .balance import Floats
-from .equilibrated import norm
+from .equilibrated import Model, norm
 from .readings import Ranks, Reader, Reading, null_space, product, spectrum
 from .thresholds import CLEAR, SEPARATED, SOLVER
 
@@ -46,7 +46,7 @@ def survives(reader: Reader, reading: Reading, ranks: Ranks, side: int) -> bool:
     The correction is damped by the root of the error: a direction that is seen less than that may be truly
     free. So it is shorter than that root, and cannot remove a larger eigenvalue.
     """
-    model, eps, damping = reader.model, reading.epsilon, math.sqrt(reading.error)
+    model, eps, damping = reader.model.at(reading.epsilon), reading.epsilon, math.sqrt(reading.error)
     if reading.margins[side] > damping:
         return True
     V = reader.solution(eps).V
@@ -54,11 +54,11 @@ def survives(reader: Reader, reading: Reading, ranks: Ranks, side: int) -> bool:
     face = Face(reader, (V.X, V.S)[side] / size, ranks[side])
     if side:
         S = (model.C.at(eps) - model.A_transposed @ V.y) / size
-        step = _multipliers(reader, face.outside, face.outside(S), damping)
+        step = _multipliers(model, face.outside, face.outside(S), damping)
         corrected = face.inside(S - model.A_transposed @ step)
     else:
         X = face.inside(V.X / size)
-        corrected = X + _matrix(reader, face.inside, model.b.at(eps) / size - model.A @ X, damping)
+        corrected = X + _matrix(model, face.inside, model.b.at(eps) / size - model.A @ X, damping)
     pairs = zip(model.split(corrected), ranks[side], strict=True)
     # The zeros off the face lie above an eigenvalue that has turned negative, and fail in its place.
     least = min((spectrum(block)[-rank] for block, rank in pairs if rank), default=1.0)
@@ -72,7 +72,7 @@ def is_maximal(reader: Reader, reading: Reading, ranks: Ranks) -> bool:
     have the same trace on T, which is zero. Likewise every optimal S lies on the face N + T, and has the
     trace zero on T if some D with A(D) = 0 equals that projector there. Where T = 0 both are trivial.
     """
-    model, eps = reader.model, reading.epsilon
+    model, eps = reader.model.at(reading.epsilon), reading.epsilon
     if not reading.margin > math.sqrt(reading.error):
         return False
     if sum(map(sum, ranks)) == sum(map(abs, model.blocks)):
@@ -86,16 +86,15 @@ def is_maximal(reader: Reader, reading: Reading, ranks: Ranks) -> bool:
     T = primal.inside(dual.projector)
     # The faces are as accurate as the solution, divided by the gap between the eigenvalues.
     tilt = reading.floor / reading.margin
-    y = _multipliers(reader, primal.inside, T)
+    y = _multipliers(model, primal.inside, T)
     if not norm(primal.inside(model.A_transposed @ y) - T) + tilt * norm(y) <= SEPARATED:
         return False
-    D = T - _matrix(reader, dual.outside, model.A @ T)
+    D = T - _matrix(model, dual.outside, model.A @ T)
     return norm(model.A @ D) * max(1.0, norm(V.y) / size_S) + tilt * norm(D) <= SEPARATED
 
 
-def _operator(reader: Reader, project: Map) -> LinearOperator:
+def _operator(model: Model, project: Map) -> LinearOperator:
     """The constraints on the range of an orthogonal projection."""
-    model = reader.model
 
     def apply(M: Floats) -> Floats:
         spend()
@@ -104,14 +103,14 @@ def _operator(reader: Reader, project: Map) -> LinearOperator:
     return LinearOperator(model.A.shape, apply, lambda y: project(model.A_transposed @ y), dtype=float)
 
 
-def _matrix(reader: Reader, project: Map, target: Floats, damping: float = 0.0) -> Floats:
+def _matrix(model: Model, project: Map, target: Floats, damping: float = 0.0) -> Floats:
     """The least M in the range of the projection with A(M) = target."""
-    return _least_squares(_operator(reader, project), target, damping)
+    return _least_squares(_operator(model, project), target, damping)
 
 
-def _multipliers(reader: Reader, project: Map, target: Floats, damping: float = 0.0) -> Floats:
+def _multipliers(model: Model, project: Map, target: Floats, damping: float = 0.0) -> Floats:
     """The least y for which the projection of Aᵀy is the target."""
-    return _least_squares(_operator(reader, project).T, target, damping)
+    return _least_squares(_operator(model, project).T, target, damping)
 
 
 def _least_squares(operator: LinearOperator, target: Floats, damping: float) -> Floats:

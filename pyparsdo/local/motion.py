@@ -1,7 +1,7 @@
 """The Taylor coefficients of the data at one ε, and their share in each order of a series.
 
-Order k of A(t) X(t) is A_0 X_k + Σ A_j X_{k-j}. Only the first term holds the unknown, so the matrix to factor
-is that of fixed data, and the others join the right-hand side.
+Order k of A(t) X(t) is A_0 X_k + Σ A_j X_{k-j}. Only the first term holds the unknown, so the matrix to
+factor is that of fixed data, and the others join the right-hand side.
 """
 
 from math import comb

@@ -16,9 +16,9 @@ from ..problem.patches import patch_at
 from ..settings.result import END_SLACK
 from .conic_path import ConicPath
 from .filling import Filler
-from .polynomial_filling import PolynomialFiller
 from .matrices import FromRows, Matrices
 from .path import Path
+from .polynomial_filling import PolynomialFiller
 from .records import Interval, Point
 from .solution import Floats, Solution
 

@@ -2,8 +2,8 @@
 
 F says <A_i, X> = b_i + ε b_bar_i, S = C + ε C_bar - Σ y_i A_i and XS + SX = 0. A block-diagonal matrix
 is a list with one array (count, n, n) for each panel; `stack` and `unstack` convert from and to one
-matrix for each cone. Where the data are polynomials, `objective`, `rhs` and `slack` hold all their powers, and
-a moving A is that of `here`.
+matrix for each cone. Where the data are polynomials, `objective`, `rhs` and `slack` hold all their powers,
+and a moving A is that of `here`.
 """
 
 from copy import copy
