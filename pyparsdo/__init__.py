@@ -10,10 +10,12 @@ if TYPE_CHECKING:
     from .api.partitioning import partition
     from .batch import partition_many
     from .problem.definition import Problem
+    from .result.changes import Change
     from .result.records import Interval, Point
     from .result.solution import Solution
 
 __all__ = [
+    "Change",
     "EngineError",
     "InputError",
     "Interval",
@@ -28,6 +30,7 @@ __all__ = [
 
 # Imported on first use, so that `pyparsdo --help` does not wait for the numerical libraries.
 _HOMES = {
+    "Change": "result.changes",
     "Interval": "result.records",
     "Partition": "api.interface",
     "Point": "result.records",

@@ -22,7 +22,7 @@ EXIT_REFUSED = 2
 EXIT_UNRESOLVED = 3
 
 _ASCII = {"ε": "eps", "μ": "mu", "×": "x", "±": "+-", "∞": "inf", "⪰": ">=", "≤": "<=", "≥": ">="}
-_ASCII |= {"√": "sqrt"} | {power: f"^{k}" for k, power in enumerate("²³⁴⁵⁶⁷⁸⁹", 2)}
+_ASCII |= {"√": "sqrt", "→": "->", "λ": "lambda"} | {power: f"^{k}" for k, power in enumerate("²³⁴⁵⁶⁷⁸⁹", 2)}
 
 
 def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
@@ -156,7 +156,40 @@ def partition_command(
         else:
             values = "\n".join(map(_value_line, samples(result, places, fill)))
             click.echo(f"{result}\n\n{values}" if values else str(result))
-    if not result.resolved:
+    _exit_unless(result.resolved)
+
+
+@main.command("show")
+@click.argument("file")
+@click.option("--plot", metavar="FILE", help="Write a figure (.png, .pdf, .svg, ...).")
+@click.option("--show", multiple=True, metavar="NAME", help="Draw this variable or entry; may be repeated.")
+@click.option("--xscale", type=click.Choice(["linear", "log"]), help="The figure's axis; chosen by default.")
+@click.option(
+    "--ranks", is_flag=True, help="For a CVXPY model: add the standard form's ranks and eigenvalues."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+def show_command(
+    file: str, plot: str | None, show: tuple[str, ...], xscale: str | None, ranks: bool, as_json: bool
+) -> None:
+    """Print or draw the result in FILE, which --save or Partition.save wrote.
+
+    Exit status: 0 if all is resolved, 2 if the input is refused, 3 if a part is unresolved.
+    """
+    from .api.interface import Partition
+
+    with _refusals():
+        if plot is None and (show or xscale):
+            raise InputError("--show and --xscale shape a figure; add --plot FILE.")
+        _check_outputs({"--plot": plot}, [file])
+        result = Partition.load(file)
+        if plot is not None:
+            result.plot(plot, show=show or None, xscale=xscale, ranks=ranks)
+        click.echo(result.to_json() if as_json else result.table(ranks=ranks))
+    _exit_unless(result.resolved)
+
+
+def _exit_unless(resolved: bool) -> None:
+    if not resolved:
         click.echo("Part of the domain is unresolved; the result says where and why.", err=True)
         sys.exit(EXIT_UNRESOLVED)
 
@@ -218,8 +251,10 @@ def _check_outputs(outputs: dict[str, str | None], inputs: list[str | None]) -> 
 
 def _value_line(sample: dict[str, Any]) -> str:
     value = sample["value"]
-    if "filled" in sample:
-        shown = f"none, since {sample['reason']}" if "reason" in sample else f"{value:.8g} (direct solve)"
+    if "reason" in sample:
+        shown = f"none, since {sample['reason']}"
+    elif "filled" in sample:
+        shown = f"{value:.8g} (direct solve)"
     else:
         shown = "unresolved; --fill solves for it" if value is None else f"{value:.12g}"
     return f"value at {sample['epsilon']:.12g}: {shown}"

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..problem.modelling.recovery import Variable
+from ..result.changes import Reader
 from ..result.partition import Result
 from ..result.records import Interval, Point
 from .progress import terminal_progress
@@ -32,11 +33,13 @@ def samples(result: Result, at: ArrayLike, fill: bool) -> list[dict[str, Any]]:
     found = []
     for epsilon, place in zip(np.asarray(at, dtype=float).ravel().tolist(), places, strict=True):
         value = result.value(place)
-        if math.isinf(value):
+        if math.isinf(value) and not _in_hole(result, place):
             raise InputError(
                 f"The value is not finite at ε = {epsilon}: an open end of the domain, or an overflow."
             )
         sample: dict[str, Any] = {"epsilon": epsilon, "value": _finite(value)}
+        if math.isinf(value):
+            sample["reason"] = "the problem is infeasible or unbounded there"
         if fill and math.isnan(value):
             sample |= {"value": _finite(result.value(place, fill=True)), "filled": True}
             if place in result._filler.faults:
@@ -45,13 +48,24 @@ def samples(result: Result, at: ArrayLike, fill: bool) -> list[dict[str, Any]]:
     return found
 
 
+def _in_hole(result: Result, epsilon: float) -> bool:
+    """Whether the problem is infeasible or unbounded on an interval that holds ε."""
+    holes = (i for i in result.intervals if i.rank_X is None and i.kind != "unresolved")
+    return any(hole.lo <= epsilon <= hole.hi for hole in holes)
+
+
 def document(result: Result, at: ArrayLike, fill: bool) -> dict[str, Any]:
     """The result as plain values, with None for every number that is not finite."""
+    reader = Reader(result)
 
     def record(part: Interval | Point) -> dict[str, Any]:
         fields = {key: _finite(value) for key, value in part.model_dump().items()}
         if ranks := result.constraint_ranks(part):
             fields["constraint_ranks"] = ranks
+        if isinstance(part, Point):
+            fields["changes"] = (
+                None if reader.outdated else [f.change._asdict() for f in reader.changes(part)]
+            )
         return fields
 
     return {

@@ -1,13 +1,16 @@
 """A partition as a table, for the terminal and for notebooks."""
 
 import math
+import re
 from html import escape
 from itertools import groupby
 
+from ..result.changes import Reader
 from ..result.partition import Result
 from ..result.records import Interval, Point
 from ..settings import ACCURATE
 from .formulas import Cell, cell
+from .wording import holding, lines, printable
 
 MAX_BLOCKS_SHOWN = 8
 """With more blocks than this the table gives total ranks only; the records hold them all."""
@@ -26,15 +29,20 @@ ADVICE = {
 """The remedy for each status of an unresolved interval that is not numerical."""
 
 SHADES = {"invariancy": "#4477aa", "nonlinearity": "#ee9933", "unresolved": "#888888"}
+SHADES |= {"infeasible": "#bb3344", "unbounded": "#228833"}
+
+MAX_CONSTRAINTS_SHOWN = 8
+"""A remark spells out at most this many of the constraints that the table names."""
 
 
-def text(result: Result) -> str:
+def text(result: Result, *, ranks: bool = False) -> str:
     """Aligned columns, with a row for each interval and each point in order of ε."""
-    rows = _rows(result)
+    rows = _rows(result, ranks)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    lines.insert(1, "  ".join("-" * width for width in widths))
-    return "\n".join([_summary(result), "", *lines, *(f"\n{remark}" for remark in _remarks(result))])
+    body = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    body.insert(1, "  ".join("-" * width for width in widths))
+    remarks = [*_key(result, rows), *_remarks(result, ranks)]
+    return "\n".join([_summary(result), "", *body, *(f"\n{remark}" for remark in remarks)])
 
 
 def html(result: Result) -> str:
@@ -45,9 +53,10 @@ def html(result: Result) -> str:
         content = "".join(f'<{tag} style="text-align:left">{_markup(entry)}</{tag}>' for entry in cells)
         return f"<tr{style}>{content}</tr>"
 
-    header, *rows = _rows(result)
-    body = "".join(line("td", row, SHADES.get(row[1])) for row in rows)
-    remarks = "".join(f"<p>{escape(remark)}</p>" for remark in [*_remarks(result), *result.notes])
+    header, *rows = every = _rows(result, False)
+    body = "".join(line("td", row, SHADES.get(row[header.index("kind", 1)])) for row in rows)
+    notes = [*_key(result, every), *_remarks(result, False), *result.notes]
+    remarks = "".join(f"<p>{escape(remark)}</p>" for remark in notes)
     # These classes stop notebooks from typesetting a name that holds dollar signs.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(_summary(result))}</p>'
@@ -60,11 +69,6 @@ def _markup(entry: str) -> str:
     if isinstance(entry, Cell) and entry.latex:
         return rf'<span class="tex2jax_process mathjax_process">\({escape(entry.latex)}\)</span>'
     return escape(entry)
-
-
-def printable(name: str) -> str:
-    """A name from the user's model, without the characters that would steer a terminal or break a line."""
-    return "".join(character if character.isprintable() else " " for character in name)
 
 
 def parameter_name(result: Result) -> str:
@@ -81,7 +85,37 @@ def _summary(result: Result) -> str:
     return f"{parameter_name(result)} from {lo:.12g} to {hi:.12g}: {found} ({result.engine} engine)"
 
 
-def _remarks(result: Result) -> list[str]:
+def _key(result: Result, rows: list[list[str]]) -> list[str]:
+    """How to read the table of a model."""
+    model, said = result.problem._terms, "\n".join(row[1] for row in rows[1:])
+    if model is None:
+        return []
+    if model.terms is None:
+        return [
+            "This result was saved without the names of what changes; partition the model again for them."
+        ]
+    key = []
+    if "→" in said:
+        key.append(f"Changes read as {parameter_name(result)} grows.")
+        key += ["Of three states, the middle one holds at the point alone."] * any(
+            row[1].count("→") > 1 for row in rows
+        )
+    kinds = {interval.kind for interval in result.intervals}
+    key += ["Invariancy: the optimal face stays the same."] * ("invariancy" in kinds)
+    key += ["Nonlinearity: the solution moves, but no sign, activity or rank changes."] * (
+        "nonlinearity" in kinds
+    )
+    key += ["? is a state that is not established."] * (": ? →" in said or "→ ?" in said)
+    key += ["const is an array of the model's data."] * bool(re.search(r"\bconst\b", said))
+    duals = model.multipliers.duals if model.multipliers else ()
+    named = [
+        d for d in duals if d.name.startswith("constraints[") and d.name in said and f"({d.form})" not in said
+    ]
+    key += [printable(f"{dual.name} is {dual.form}") for dual in named[:MAX_CONSTRAINTS_SHOWN]]
+    return ["\n".join(key)] if key else []
+
+
+def _remarks(result: Result, ranks: bool) -> list[str]:
     remarks = [
         f"Unresolved from {interval.lo:.12g} to {interval.hi:.12g}: {interval.reason}. "
         f"{_advice(result, interval)}"
@@ -95,13 +129,15 @@ def _remarks(result: Result) -> list[str]:
             f"The table leaves out the middle of its {count:,} rows. All are in .intervals and .points, "
             "and in to_json() or --json."
         )
-    remarks += filter(None, (_unattained(result, side) for side in "XS"))
-    if result.problem._terms and result.problem._terms.dual:
+    model = result.problem._terms
+    ranks = ranks or model is None or model.terms is None
+    remarks += filter(None, (_unattained(result, side, ranks) for side in "XS"))
+    if ranks and model and model.dual:
         remarks.append("The model's constraints are the blocks of S; X holds their multipliers.")
     return remarks
 
 
-def _unattained(result: Result, side: str) -> str:
+def _unattained(result: Result, side: str, ranks: bool) -> str:
     """Where X or S has no optimal solution and what that means, or nothing if it has one everywhere."""
     parts: list[Interval | Point] = [*result.intervals, *result.points]
     lacking = [part for part in parts if getattr(part, f"attained_{side}") is False]
@@ -122,6 +158,8 @@ def _unattained(result: Result, side: str) -> str:
         what = f"The model's optimum is not attained {where}: its variables only approach it as they grow."
     else:
         what = f"The model's multipliers have no optimal values {where}; this does not concern its variables."
+    if not ranks:
+        return what
     return (
         f"{what} There rank {side} is that of nearly optimal solutions, "
         f"and the {side} returned is large and only nearly semidefinite."
@@ -137,11 +175,17 @@ def _advice(result: Result, interval: Interval) -> str:
     return "Try a narrower domain around this interval."
 
 
-def _rows(result: Result) -> list[list[str]]:
-    """The header, then each interval followed by the points inside it and at its upper end."""
-    recovery = result.problem._terms
+def _rows(result: Result, ranks: bool) -> list[list[str]]:
+    """The header, then each interval followed by the points inside it and at its upper end.
+
+    A model's table says what holds and what changes, with a further row for each further line of that.
+    """
+    recovery, reader = result.problem._terms, Reader(result)
+    worded = reader.terms is not None
     cones = [cone.name for cone in recovery.cones][:MAX_BLOCKS_SHOWN] if recovery else []
-    header = [parameter_name(result), "kind", "rank X", "rank S", *(f"rank({printable(c)})" for c in cones)]
+    header = [parameter_name(result), *["what holds, and what changes"] * worded, "kind"]
+    if ranks := ranks or not worded:
+        header += ["rank X", "rank S", *(f"rank({printable(c)})" for c in cones)]
     numbers = [[point.value, point.slope_left, point.slope_right] for point in result.points]
     largest_value = _largest([row[0] for row in numbers])
     largest_slope = _largest([slope for row in numbers for slope in row[1:]])
@@ -150,9 +194,11 @@ def _rows(result: Result) -> list[list[str]]:
         header += ["value", "slope left", "slope right"]
 
     def cells(place: str, part: Interval | Point) -> list[str]:
+        if not ranks:
+            return [place, "", part.kind]
         named = result.constraint_ranks(part)
-        ranks = [_ranks(part.rank_X, part.block_ranks_X), _ranks(part.rank_S, part.block_ranks_S)]
-        return [place, part.kind, *ranks, *(str(named.get(name, "")) for name in cones)]
+        totals = [_ranks(part.rank_X, part.block_ranks_X), _ranks(part.rank_S, part.block_ranks_S)]
+        return [place, *[""] * worded, part.kind, *totals, *(str(named.get(name, "")) for name in cones)]
 
     def row(part: Interval | Point) -> list[str]:
         if isinstance(part, Interval):
@@ -178,7 +224,14 @@ def _rows(result: Result) -> list[list[str]]:
 
     for keep, group in groupby(zip(parts, shown, strict=True), key=lambda pair: pair[1]):
         run = [part for part, _ in group]
-        rows += map(with_formula if exact else row, run) if keep else [[f"... {len(run):,} rows ..."]]
+        rows += [] if keep else [[f"... {len(run):,} rows ..."]]
+        for part in run if keep else ():
+            rows.append(with_formula(part) if exact else row(part))
+            if worded and isinstance(part, Point):
+                rows[-1][1], *more = ("  " + line for line in lines(reader.changes(part)))
+                rows += [["", line] for line in more]
+            elif worded:
+                rows[-1][1] = holding(reader.states(part))
     return [row + [""] * (len(header) - len(row)) for row in rows]
 
 

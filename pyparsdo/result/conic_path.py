@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..numerics.arithmetic import Array
 from ..numerics.ledger import Entry
 from ..presolve.conic.lifting import ConicLift, Rows
+from ..sdp.conic.data import Kind
 from ..sdp.conic.pieces import Piece
 from ..sdp.conic.program import Program, Weight
 from .path import Path
@@ -106,6 +107,35 @@ class ConicPath:
     def signed(self, eps: float) -> Signed:
         """The spot at ε, or else the piece that holds it."""
         return self._spots.get(eps) or self.pieces[int(self._locate(np.array([eps]), 1)[0][0])]
+
+    @np.errstate(all="ignore")
+    def unknowns(self, eps: Array, columns: Array) -> Array:
+        """These unknowns of the model, none the bound of a square, at each resolved ε."""
+        lift, (tracked, weight) = self.lift, self._tracked
+        held = np.isin(columns, lift.columns)
+        own = np.searchsorted(lift.columns, columns[held])
+        values, index = np.zeros((len(eps), len(own))), self._locate(eps, 1)[0]
+        at_spots = np.flatnonzero(np.isin(eps, list(self._spots)))
+        index[at_spots] = -1
+        order = np.argsort(index, kind="stable")[len(at_spots) :]
+        runs = np.split(order, np.flatnonzero(np.diff(index[order])) + 1) if len(order) else []
+        groups = [(self.pieces[index[run[0]]].piece, run) for run in runs]
+        for piece, run in groups + [(self._spots[eps[k]].piece, np.array([k])) for k in at_spots]:
+            at = eps[run, None]
+            if piece.y is None:
+                ends = [y[own] for y in piece.ends(tracked)]
+                values[run] = piece.at(at, ends) / (weight[0] + weight[1] * at)
+            else:
+                powers = ((at - piece.centre) / piece.scale) ** np.arange(len(piece.y))
+                values[run] = powers @ piece.y[:, own]
+        whole = np.zeros((len(eps), len(columns)))
+        whole[:, held] = values * lift.column_units[own]
+        return whole
+
+    def support(self, eps: float) -> Array:
+        """For X and for S, which entries of the diagonal blocks are positive at a resolved ε."""
+        signs = self.signed(eps).signs.array()[self.lift.layout.kinds[self.lift.blocks] == Kind.DIAGONAL]
+        return np.array([signs < 0, signs > 0] if self.lift.layout.dual else [signs > 0, signs < 0])
 
     @np.errstate(all="ignore")
     def solution(self, eps: float) -> tuple[Rows, Array]:

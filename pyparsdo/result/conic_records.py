@@ -10,6 +10,7 @@ from ..numerics.arithmetic import Array
 from ..numerics.ledger import Entry, Ledger
 from ..presolve.conic.lifting import ConicLift, Squares
 from ..problem.modelling.formulation import Formulation
+from ..problem.modelling.multipliers import restored_sparse, sparse_record
 from ..problem.modelling.recovery import Recovery
 from ..sdp.conic.algebra import Cones
 from ..sdp.conic.data import Conic, Layout
@@ -26,7 +27,7 @@ _PARTS: dict[str, Any] = {"layout": Layout, "cones": Cones, "squares": Squares}
 
 def _record(value: Any) -> Any:
     if sparse.issparse(value):
-        return {"data": value.data, "indices": value.indices, "indptr": value.indptr, "shape": value.shape}
+        return sparse_record(value)
     return {f.name: _record(getattr(value, f.name)) for f in fields(value)} if is_dataclass(value) else value
 
 
@@ -34,11 +35,7 @@ def _restored(kind: Any, record: Record) -> Any:
     def part(name: str, value: Any) -> Any:
         if name in _PARTS:
             return _restored(_PARTS[name], value)
-        if not isinstance(value, dict):
-            return value
-        matrix = sparse.csr_array((value["data"], value["indices"], value["indptr"]), tuple(value["shape"]))
-        matrix.check_format(full_check=True)
-        return matrix
+        return restored_sparse(value) if isinstance(value, dict) else value
 
     return kind(**{name: part(name, value) for name, value in record.items()})
 

@@ -10,6 +10,7 @@ from ..numerics.arithmetic import Array
 from ..numerics.sparse import LeastSquares
 from ..presolve.conic.lifting import Rows
 from ..problem.definition import Problem
+from ..problem.modelling.multipliers import Multipliers
 from ..problem.modelling.recovery import Recovery
 from ..sdp.conic.data import Layout
 from ..sdp.data import Data
@@ -31,6 +32,10 @@ class Matrices:
             if self.recovery and self.recovery.dual
             else np.concatenate([block.ravel() for block in self.X])
         )
+
+    def multipliers(self, way: Multipliers, epsilon: float) -> Array:
+        """Those of the model's rows."""
+        return way.of_blocks(self.X if self.recovery and self.recovery.dual else self.S, epsilon)
 
     def spectra(self) -> list[Array]:
         """The eigenvalues of X and of S, block after block."""
@@ -70,6 +75,9 @@ class FromRows:
 
     def unknowns(self) -> Array:
         return self.rows.x
+
+    def multipliers(self, way: Multipliers, epsilon: float) -> Array:
+        return np.asarray(self.rows.z * self.layout.metric)
 
     def spectra(self) -> list[Array]:
         return [

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from ..errors import InputError
-from ..problem.modelling.recovery import Recovery, find
+from ..problem.modelling.multipliers import Multipliers
+from ..problem.modelling.recovery import Recovery, Variable, find
+from ..settings import ACCURATE, RELIABLE, ROUGH
 from .matrices import FromRows, Matrices
 
 Floats = NDArray[np.float64]
@@ -141,13 +143,63 @@ class Solution:
         return self.variables[find(self._model().variables, variable, "variable")]
 
     def rank(self, constraint: Any) -> int:
-        """The rank of a semidefinite constraint or variable of a CVXPY model, given itself or its name."""
-        return self.constraint_ranks[find(self._model().cones, constraint, "semidefinite constraint")]
+        """The rank of a semidefinite constraint or a matrix variable of a model, given itself or its name.
+
+        That of a variable which is neither semidefinite nor pressed on by `normNuc` is no part of the
+        partition. It is read from the singular values, and refused unless they have a clear gap.
+        """
+        model, ranks = self._model(), self.constraint_ranks
+        matrices = {variable.name: variable for variable in model.variables if len(variable.shape) == 2}
+        name = find([*model.cones, *matrices.values()], constraint, "semidefinite constraint or matrix")
+        if name in ranks and not (name in matrices and _is_other(constraint, matrices[name], model)):
+            return ranks[name]
+        blocks = self.block_ranks_S if model.dual else self.block_ranks_X
+        for term in model.terms or ():
+            # The diagonal block is the last, so the cone of a matrix has the number of its block.
+            if term.variable == name and (rank := blocks[term.cones[0, 0]] // term.copies) <= term.limit:
+                return int(rank)
+        values = np.linalg.svd(self.variables[name], compute_uv=False)
+        if values[0] <= ACCURATE * np.abs(self._held.unknowns()).max(initial=0.0):
+            return 0
+        if ((values > RELIABLE * values[0]) != (values > ROUGH * values[0])).any():
+            raise InputError(
+                f"The rank of {name} at ε = {self.epsilon} is not established: no cone of the model holds "
+                "it, and a singular value is neither clearly zero nor clearly positive."
+            )
+        return int((values > ROUGH * values[0]).sum())
+
+    def dual(self, constraint: Any) -> Any:
+        """The multiplier of a constraint, given itself or its name, as CVXPY's `dual_value` has it."""
+        way = self._way()
+        name = find(way.duals, constraint, "constraint")
+        dual = next(dual for dual in way.duals if dual.name == name)
+        if dual.kind == "unavailable":
+            raise InputError(f"{name} has no multiplier in CVXPY's terms; write it with cvxpy.norm.")
+        return dual.value(self._multipliers.copy())
+
+    def _way(self) -> Multipliers:
+        if (way := self._model().multipliers) is None:
+            raise lacking("the multipliers of the model's constraints")
+        return way
+
+    @cached_property
+    def _multipliers(self) -> Floats:
+        return self._way().numbers(self._held.multipliers(self._way(), self.epsilon))
 
     def _model(self) -> Recovery:
         if self._recovery is None:
             raise InputError("This problem did not come from a CVXPY model; use X, y and S.")
         return self._recovery
+
+
+def lacking(what: str) -> InputError:
+    """The refusal of a result from an older file."""
+    return InputError(f"This result was saved without {what}; partition the model again to get them.")
+
+
+def _is_other(key: Any, variable: Variable, model: Recovery) -> bool:
+    """Whether the key is this variable, while the cone of its name is a constraint with that label."""
+    return getattr(key, "id", -1) == variable.id and all(cone.id != variable.id for cone in model.cones)
 
 
 def _whole(blocks: tuple[Floats, ...]) -> Floats:

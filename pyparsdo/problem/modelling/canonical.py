@@ -4,6 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.reductions.complex2real import complex2real
 from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
 from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
@@ -19,24 +20,44 @@ from ...settings.presolve import CANCELLATION
 from ..readers.matrices import check_size
 from .formulation import Formulation
 from .model import Model, Named
+from .naming import Naming, Trace
 from .recovery import Cone, Recovery, Variable
 from .rows import Rows
 
+Numbers = tuple[Array, Array, Sparse]
+"""The objective and its constant by powers of ε, and each row's coefficients of 1, ε and the unknowns."""
 
-def formulate(model: Model) -> Formulation:
-    """Canonicalize with CVXPY, stopping before the solver-specific step that would scale by √2."""
+
+def _marked(model: Model) -> tuple[list[Any], list[list[Any]], Any, Trace]:
+    """The constraints as stated, the markers of each variable, and what `_reduce` makes of them."""
     # A marker is no constraint: it passes through the reductions to show what became of a variable.
     markers = [[cp.constraints.Zero(part) for part in _parts(named.copy)] for named in model.variables]
     # CVXPY's reductions no longer know the constraint NonPos.
     stated = [-c.args[0] >= 0 if type(c).__name__ == "NonPos" else c for c in model.constraints]
     problem = cp.Problem(cp.Minimize(model.objective), stated + [c for m in markers for c in m])
-    program, imaginary_ids = _reduce(problem)
-    q, offset, table = _affine_data(program, model)
+    return stated, markers, *_reduce(problem)
+
+
+def sampled(model: Model) -> tuple[Array, Array, Sparse, object]:
+    """The `Numbers` that `formulate` would use, and what must agree for two models' to be comparable."""
+    program = _marked(model)[2]
+    cones = [(type(c).__name__, [tuple(arg.shape) for arg in c.args]) for c in program.constraints]
+    return *_affine_data(program, model), (cones, program.x.size)
+
+
+def formulate(model: Model, numbers: Numbers | None = None) -> Formulation:
+    """Canonicalize with CVXPY, stopping before the solver-specific step that would scale by √2.
+
+    `numbers` take the place of the model's own. They have its rows, and may have more columns.
+    """
+    stated, markers, program, trace = _marked(model)
+    q, offset, table = numbers or _affine_data(program, model)
     rows, named, cones = Rows(table, q), {cone.copy.id: cone for cone in model.cones}, []
     zeros: dict[int, list[int]] = {}
     batches, start = [], 0
     for constraint in program.constraints:
         own = np.arange(start, start := start + sum(arg.size for arg in constraint.args))
+        trace.rows.setdefault(constraint.id, []).append(own)
         if isinstance(constraint, cp.constraints.Zero):
             zeros[constraint.id] = zeros.get(constraint.id, []) + own.tolist()
         elif isinstance(constraint, cp.constraints.NonNeg):
@@ -54,7 +75,7 @@ def formulate(model: Model) -> Formulation:
         _variable(v, [table[zeros.pop(c.id)] for c in m])
         for v, m in zip(model.variables, markers, strict=True)
     ]
-    for real, imaginary in imaginary_ids.items():
+    for real, imaginary in trace.imaginary.items():
         if real in zeros and imaginary in zeros and rows.noise:
             pairs = zip(zeros[imaginary], zeros[real], strict=True)
             zeros[imaginary] = [
@@ -68,7 +89,16 @@ def formulate(model: Model) -> Formulation:
                 name, key = (cone.name, cone.id) if count == 1 else (f"{cone.name}[{k}]", None)
                 cones.append(Cone(name, key, block, order // cone.copy.args[0].shape[-1]))
     conic = Conic(chosen[:, 2:], chosen[:, :2].toarray().T, q, offset, layout, rows.noise)
-    recovery = Recovery(model.parameter, layout.dual, tuple(variables), tuple(cones))
+    naming = Naming(model, stated, trace, rows)
+    recovery = Recovery(
+        model.parameter,
+        layout.dual,
+        tuple(variables),
+        tuple(cones),
+        naming.terms(variables, cones),
+        naming.multipliers().with_data([conic.A], q),
+        naming.symbol,
+    )
     return Formulation(conic, model.maximize, recovery, hermitian)
 
 
@@ -82,18 +112,57 @@ def _parts(variable: Any) -> list[Any]:
     return [cp.real(variable), cp.imag(variable)] if variable.is_complex() else [variable]
 
 
-def _reduce(problem: Any) -> tuple[Any, dict[int, int]]:
-    """CVXPY's parametrized cone program, and the id of the imaginary part of each complex constraint."""
+class _ToReal(complex2real.Complex2Real):  # type: ignore[misc]
+    """Notes, for the outermost atom in the real form of each atom, which that was."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.origins: dict[int, tuple[Any, Any]] = {}
+
+    def canonicalize_expr(self, expr: Any, *args: Any, **options: Any) -> Any:
+        parts = super().canonicalize_expr(expr, *args, **options)
+        if isinstance(expr, cp.atoms.atom.Atom) and not isinstance(expr, AffAtom):
+            node = parts[0]
+            while isinstance(node, AffAtom):
+                node = node.args[0]
+            self.origins[id(node)] = node, expr
+        return parts
+
+
+class _ToCones(Dcp2Cone):  # type: ignore[misc]
+    """Notes the constraints that each atom becomes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.atoms: list[tuple[Any, list[Any]]] = []
+
+    def canonicalize_expr(self, expr: Any, *args: Any, **options: Any) -> Any:
+        canonical, constraints = super().canonicalize_expr(expr, *args, **options)
+        if constraints and isinstance(expr, cp.atoms.atom.Atom):
+            self.atoms.append((expr, list(constraints)))
+        return canonical, constraints
+
+
+def _reduce(problem: Any) -> tuple[Any, Trace]:
+    """CVXPY's parametrized cone program, and where its constraints came from."""
     atoms = sorted({atom.__name__ for atom in problem.atoms() if atom in cp.atoms.EXP_ATOMS})
-    imaginary_ids: dict[int, int] = {}
+    trace, to_real, to_cones = Trace(), _ToReal(), _ToCones()
     try:
-        if complex2real.accepts(problem):
-            problem, inverse = complex2real.Complex2Real().apply(problem)
-            imaginary_ids = inverse.real2imag
-        problem = Dcp2Cone().apply(problem)[0]
+        if is_complex := complex2real.accepts(problem):
+            problem, inverse = to_real.apply(problem)
+            trace.imaginary = inverse.real2imag
+        problem = to_cones.apply(problem)[0]
+        trace.atoms = [
+            (to_real.origins[id(atom)][1] if is_complex else atom, constraints)
+            for atom, constraints in to_cones.atoms
+            if not is_complex or id(atom) in to_real.origins
+        ]
+        before = {constraint.id for constraint in problem.constraints}
         problem = CvxAttr2Constr(reduce_bounds=True).apply(problem)[0]
+        added = (c for c in problem.constraints if c.id not in before)
+        trace.bounds = [c.id for c in added if isinstance(c, cp.constraints.Inequality)]
         _check_cones(problem.constraints, atoms)
-        return ConeMatrixStuffing(canon_backend=cp.SCIPY_CANON_BACKEND).apply(problem)[0], imaginary_ids
+        return ConeMatrixStuffing(canon_backend=cp.SCIPY_CANON_BACKEND).apply(problem)[0], trace
     except InputError:
         raise
     except (ValueError, NotImplementedError) as error:

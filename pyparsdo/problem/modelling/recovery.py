@@ -12,6 +12,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.arithmetic import Array
+from .multipliers import Dual, Multipliers
+from .terms import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +56,17 @@ class Recovery:
     """How to read the standard form in the model's terms.
 
     The model's constraints are the blocks of S if `dual`, and those of X otherwise. The unknowns of the
-    standard form are then y, or else the flattened blocks of X.
+    standard form are then y, or else the flattened blocks of X. `symbol` is CVXPY's name of the parameter.
+    A result from an older file has neither that, nor `terms`, nor `multipliers`.
     """
 
     parameter: str
     dual: bool
     variables: tuple[Variable, ...]
     cones: tuple[Cone, ...]
+    terms: tuple[Term, ...] | None = None
+    multipliers: Multipliers | None = None
+    symbol: str | None = None
 
     def ranks(self, ranks_X: Sequence[int], ranks_S: Sequence[int]) -> dict[str, int]:
         """The rank of each of `cones` by name, given the ranks of all blocks."""
@@ -72,16 +78,27 @@ class Recovery:
         return vars(self) | {
             "variables": [vars(variable) | {"id": None} for variable in self.variables],
             "cones": [vars(cone) | {"id": None} for cone in self.cones],
+            "terms": self.terms and [term.to_record() for term in self.terms],
+            "multipliers": self.multipliers and self.multipliers.to_record(),
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         """The inverse of `to_record`."""
         variables = tuple(Variable(**v | {"shape": tuple(v["shape"])}) for v in record["variables"])
-        return cls(record["parameter"], record["dual"], variables, tuple(Cone(**c) for c in record["cones"]))
+        cones, terms = tuple(Cone(**c) for c in record["cones"]), record.get("terms")
+        return cls(
+            record["parameter"],
+            record["dual"],
+            variables,
+            cones,
+            None if terms is None else tuple(map(Term.from_record, terms)),
+            Multipliers.from_record(record["multipliers"]) if record.get("multipliers") else None,
+            record.get("symbol"),
+        )
 
 
-def find(parts: Sequence[Variable | Cone], key: Any, noun: str) -> str:
+def find(parts: Sequence[Variable | Cone | Dual], key: Any, noun: str) -> str:
     """The name among `parts` of `key`, which is a name or an object of the CVXPY model."""
     if isinstance(key, str):
         name = key
