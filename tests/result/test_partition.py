@@ -179,7 +179,7 @@ def test_names_stay_text_in_html_and_csv(model, tmp_path):
 
 
 def test_the_figure_shows_the_value_and_keeps_a_name_as_text(model, tmp_path):
-    value, X, _ = model[0].plot(tmp_path / "figure.png").axes
+    value, X, _ = model[0].plot(tmp_path / "figure.png", ranks=True).axes
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     for t, v in (curve.get_data() for curve in value.lines[:2]):
         assert_allclose(v, np.maximum(1, 2 * t) + 3 + t)
