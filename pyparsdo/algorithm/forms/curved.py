@@ -170,7 +170,8 @@ class Curved(InCones):
         if start.edge and direction != start.direction:
             stretch.end(direction, start.edge)
             return
-        end = self.place(towards.position)
+        # A point may lie anywhere within its error, so the search goes through that.
+        end = self.place(towards.position) + direction * self.blur(towards) * (towards.kind == "point")
         run = follow(
             start.expansion, direction, end, invariant=stretch.invariant, opens=start.edge is not None
         )
