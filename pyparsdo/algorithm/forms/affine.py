@@ -42,13 +42,16 @@ class _Walk:
     cursor: Cursor
     bases: Ledger
     patterns: Ledger
+    watched: Array
     limit: ConicLimit | None = None
 
     def mark(self, support: Support | None = None) -> _Mark:
         cursor = self.cursor
         program, y, entry = cursor.basis.program, cursor.line.cleared(), self.bases.enter(cursor.basis.signs)
         slope, bend = y @ (cursor.basis.rates[0] * -program.sides[1])
-        knot = Knot(cursor.t, entry, support.rows, support.amounts) if support else Knot(cursor.t, entry)
+        knot = Knot(cursor.t, entry, watched=y[0, self.watched] if len(self.watched) else None)
+        if support and len(support.rows):
+            knot = Knot(cursor.t, entry, support.rows, support.amounts)
         return _Mark(knot, np.array([program.value(cursor.t, y[0]), slope, cursor.direction * bend / 2]))
 
 
@@ -96,6 +99,7 @@ class Affine(InCones):
                 Cursor(Basis(self.tracked, signs), self.tracked.sides, self._given, epsilon, direction),
                 self.ledger(),
                 self.ledger(),
+                self.lift.watched,
             )
             for direction in (-1, 1)
         }

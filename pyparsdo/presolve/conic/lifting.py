@@ -1,6 +1,6 @@
 """From a solution of the program to the rows of the model, and to the ranks of its standard form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ class ConicLift:
     """The program has these `columns` of the model's `count`, in the `Units` of the next three fields.
 
     `back` maps its rows to those of the model, and `blocks` gives the block of each of its eigenvalues.
+    `watched` has the program's numbers of the unknowns that the model watches.
     """
 
     layout: Layout
@@ -50,6 +51,7 @@ class ConicLift:
     back: Sparse
     blocks: Array
     squares: Squares
+    watched: Array = field(default_factory=lambda: np.zeros(0, int))
 
     def rows(self, epsilon: float, x: Array, s: Array, z: Array) -> Rows:
         """The model's solution. An unknown that was dropped as needless is zero."""

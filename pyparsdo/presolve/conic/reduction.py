@@ -53,8 +53,9 @@ def reduced(conic: Conic, lo: float, hi: float) -> tuple[Program, ConicLift]:
     back = sparse.csr_array(mixing.T)
     back.data[np.isin(entries(back)[0], chosen[corners + 1])] /= 2
     blocks = np.concatenate([np.repeat(np.flatnonzero(scalar), layout.orders[scalar]), spins, matrices])
+    watched = np.flatnonzero(np.isin(columns, conic.watched))
     return program, ConicLift(
-        layout, conic.offset, conic.A.shape[1], columns, *units, back, blocks[cones.owner], squares
+        layout, conic.offset, conic.A.shape[1], columns, *units, back, blocks[cones.owner], squares, watched
     )
 
 

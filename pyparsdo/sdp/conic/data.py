@@ -1,6 +1,6 @@
 """A problem as sparse affine rows in cones, in doubles: what a model is before anything is eliminated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -144,6 +144,7 @@ class Conic:
     """min q(ε)ᵀx + offset(ε) over free x, where the rows A x + b(ε) lie in the cones of `layout`.
 
     The first axis of b, q and `offset` runs over the powers of ε. `noise` is as in `Data`.
+    A path keeps the values of the `watched` unknowns, so that they take no solve.
     """
 
     A: Sparse
@@ -152,6 +153,7 @@ class Conic:
     offset: Array
     layout: Layout
     noise: float
+    watched: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def suits_cones(self) -> bool:

@@ -17,13 +17,14 @@ _NO_ROWS = np.zeros(0, int)
 class Knot:
     """A solution of linear rows, as the signs of a basis, and the `amounts` of `rows` that it leaves zero.
 
-    At an infinite ε it stands for the direction of the basis.
+    At an infinite ε it stands for the direction of the basis. It may keep the `watched` entries of y.
     """
 
     epsilon: float
     signs: Entry
     rows: Array = field(default_factory=lambda: _NO_ROWS)
     amounts: Array = field(default_factory=lambda: _NO_ROWS)
+    watched: Array | None = None
 
     def solved(self, basis: Basis) -> Array:
         """y, from the basis with these signs."""
