@@ -39,29 +39,40 @@ class Panel(NamedTuple):
     curves: Array
 
 
-def default_panels(result: Result, at: Floats) -> list[Panel]:
-    """A model's own variables, as far as they are few enough to read: those with names first."""
+def default_panels(result: Result, at: Floats) -> tuple[list[Panel], list[str]]:
+    """A model's own variables, as far as they are few enough to read, and the names of the others."""
     model = result.problem._terms
     if model is None:
-        return []
-    ranked = {term.variable for term in model.terms or ()} | {cone.name for cone in model.cones}
+        return [], []
+    terms = model.terms or ()
+    ranks = {term.variable for term in terms} | {cone.name for cone in model.cones}
+    ranked = {v.name for v in model.variables if v.name in ranks and len(v.shape) == 2}
     fit = [v for v in model.variables if v.name in ranked or np.prod(v.shape) <= MAX_ENTRIES]
-    scalars = [v for v in fit if not v.shape]
+    scalars = [v for v in fit if not v.shape][:MAX_ENTRIES]
     arrays = sorted((v for v in fit if v.shape), key=lambda v: v.name.removeprefix("var").isdigit())
-    panels = []
-    for variable in arrays[: MAX_PANELS - bool(scalars)]:
-        values = evaluate(result, variable.name, at, False)
-        # The entries of a matrix do not show its rank, which is what changes.
-        spectral = variable.name in ranked and values.ndim == 3 and values[0].size > NAMED - 1
-        panels.append((_spectrum if spectral else _entries)(variable.name, values))
-    if 0 < len(scalars) <= MAX_ENTRIES:
-        parts = [
-            _entries(v.name, values)
-            for v, values in zip(scalars, variables(result, scalars, at, False), strict=True)
-        ]
-        title = scalars[0].name if len(scalars) == 1 else "scalar variables"
-        panels.append(Panel(title, [n for p in parts for n in p.names], np.hstack([p.curves for p in parts])))
-    return panels
+    room = MAX_PANELS - bool(scalars)
+    pooled = [v for v in arrays if v.name in ranked][:MAX_ENTRIES] if len(arrays) > room else []
+    arrays = [v for v in arrays if v not in pooled][: room - bool(pooled)]
+    shown = arrays + pooled + scalars
+    values, panels = dict(zip(shown, variables(result, shown, at, False), strict=True)), []
+    for variable in arrays:
+        name, size = variable.name, np.prod(variable.shape)
+        # The entries of a matrix do not show its rank, nor its singular values its zeros.
+        spectral = name in ranked and size >= NAMED
+        if not spectral or (size <= MAX_ENTRIES and any(term.name[0] == f"{name}[" for term in terms)):
+            panels.append(_entries(name, values[variable]))
+        panels += [_spectrum(name, values[variable])] if spectral else []
+    if pooled:
+        parts = [_spectrum(v.name, values[v], f" of {v.name}") for v in pooled]
+        panels.append(_joined(f"singular values of {len(parts)} matrices", parts))
+    if scalars:
+        panels.append(_joined("scalar variables", [_entries(v.name, values[v]) for v in scalars]))
+    return panels, [v.name for v in model.variables if v not in values] if panels else []
+
+
+def _joined(title: str, parts: list[Panel]) -> Panel:
+    names = [name for part in parts for name in part.names]
+    return Panel(title, names, np.hstack([part.curves for part in parts])) if len(parts) > 1 else parts[0]
 
 
 def chosen_panels(result: Result, show: Any, at: Floats) -> list[Panel]:
@@ -100,11 +111,11 @@ def _entries(title: str, values: Array) -> Panel:
     return Panel(title, names, flat)
 
 
-def _spectrum(title: str, values: Array) -> Panel:
+def _spectrum(title: str, values: Array, whose: str = "") -> Panel:
     sound = np.isfinite(values).all((1, 2))
     curves = np.full((len(values), min(values.shape[1:])), np.nan)
     curves[sound] = np.linalg.svd(values[sound], compute_uv=False)
-    return Panel(f"singular values of {title}", [f"σ{k + 1}" for k in range(curves.shape[1])], curves)
+    return Panel(f"singular values of {title}", [f"σ{k + 1}{whose}" for k in range(curves.shape[1])], curves)
 
 
 def draw_panel(axes: Axes, panel: Panel, at: Floats) -> None:
@@ -117,7 +128,7 @@ def draw_panel(axes: Axes, panel: Panel, at: Floats) -> None:
     for k, line in enumerate(lines):
         line.set_color(f"C{k}" if k != 7 else "#1b1b1b")  # the eighth colour is grey
     if len(panel.names) > 1:
-        names = [printable(panel.names[k]) for k in named] + [f"{len(rest)} smaller"] * bool(grey)
+        names = [printable(panel.names[k]) for k in named] + [f"{len(rest)} others"] * bool(grey)
         # A legend would leave out a name that starts with an underscore, so the texts are set afterwards.
         legend = axes.legend(
             lines + grey[:1],

@@ -97,7 +97,8 @@ def plot(
     suffix = None if path is None else check_figure_path(path)
     shown = [i for i in result.intervals if max(axis.lo, i.lo) < min(axis.hi, i.hi)]
     at = np.concatenate([axis.spaced(max(axis.lo, i.lo), min(axis.hi, i.hi), 2) for i in shown])
-    own = chosen_panels(result, show, at) if show is not None else [] if ranks else default_panels(result, at)
+    own, hidden = default_panels(result, at) if show is None and not ranks else ([], [])
+    own = own if show is None else chosen_panels(result, show, at)
     ranks = ranks or (show is None and not own)
     points = [point for point in result.transition_points if axis.lo <= point.epsilon <= axis.hi]
     texts = labels(result, points) if own else []
@@ -113,6 +114,9 @@ def plot(
         figure = Figure(figsize=size, layout="constrained")
     panels = list(figure.subplots(len(heights), 1, sharex=True, height_ratios=heights, squeeze=False)[:, 0])
     _draw(figure, panels, result, axis, fill, own, at)
+    if hidden:
+        names = printable(textwrap.shorten(", ".join(hidden), 2 * _TITLE, placeholder=" ..."))
+        panels[1].set_title(f"Not shown: {names}; see show=.", loc="right", fontsize=7, **LITERAL)
     if texts:
         draw_labels(panels[0], points, texts)
     if path is not None:

@@ -94,7 +94,7 @@ def _key(result: Result, rows: list[list[str]]) -> list[str]:
         return [
             "This result was saved without the names of what changes; partition the model again for them."
         ]
-    key = []
+    key = ["ε is the model's parameter."] * (model.parameter == "ε")
     if "→" in said:
         key.append(f"Changes read as {parameter_name(result)} grows.")
         key += ["Of three states, the middle one holds at the point alone."] * any(
@@ -102,11 +102,15 @@ def _key(result: Result, rows: list[list[str]]) -> list[str]:
         )
     kinds = {interval.kind for interval in result.intervals}
     key += ["Invariancy: the optimal face stays the same."] * ("invariancy" in kinds)
-    key += ["Nonlinearity: the solution moves, but no sign, activity or rank changes."] * (
+    key += ["Nonlinearity: the optimal face turns, but no sign, activity or rank changes."] * (
         "nonlinearity" in kinds
     )
     key += ["? is a state that is not established."] * (": ? →" in said or "→ ?" in said)
     key += ["const is an array of the model's data."] * bool(re.search(r"\bconst\b", said))
+    if nameless := re.search(r"\bvar\d+\b", said):
+        key.append(f"{nameless[0]} is a variable without a name; cvxpy.Variable(..., name=...) gives one.")
+    if any(term.symmetric and term.name[0] in said for term in model.terms):
+        key.append("Of a symmetric matrix, the entries below the diagonal are counted but not listed.")
     duals = model.multipliers.duals if model.multipliers else ()
     named = [
         d for d in duals if d.name.startswith("constraints[") and d.name in said and f"({d.form})" not in said
@@ -127,7 +131,7 @@ def _remarks(result: Result, ranks: bool) -> list[str]:
     if (count := len(result.intervals) + len(result.points)) > MAX_ROWS_SHOWN:
         remarks.append(
             f"The table leaves out the middle of its {count:,} rows. All are in .intervals and .points, "
-            "and in to_json() or --json."
+            "with changes(point), and in to_json() or --json."
         )
     model = result.problem._terms
     ranks = ranks or model is None or model.terms is None

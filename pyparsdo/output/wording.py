@@ -79,7 +79,7 @@ def label(changes: list[Found], width: int) -> str:
     (course, names), *others = _groups(changes, brief=True).items()
     name = names[0] if len(names[0]) <= width else f"{names[0][: width // 2]}…{names[0][-width // 2 :]}"
     more = len(names) - 1 + sum(len(rest) for _, rest in others)
-    return f"{name}: {course}" + (f", +{more}" if more else "")
+    return f"{name}: {course}" + (f" and {more} more" if more else "")
 
 
 def holding(states: list[tuple[Term, list[State]]]) -> str:

@@ -115,6 +115,7 @@ class ConicPath:
         held = np.isin(columns, lift.columns)
         own = np.searchsorted(lift.columns, columns[held])
         values, index = np.zeros((len(eps), len(own))), self._locate(eps, 1)[0]
+        watched, among = np.isin(own, lift.watched).all(), np.searchsorted(lift.watched, own)
         at_spots = np.flatnonzero(np.isin(eps, list(self._spots)))
         index[at_spots] = -1
         order = np.argsort(index, kind="stable")[len(at_spots) :]
@@ -123,7 +124,8 @@ class ConicPath:
         for piece, run in groups + [(self._spots[eps[k]].piece, np.array([k])) for k in at_spots]:
             at = eps[run, None]
             if piece.y is None:
-                ends = [y[own] for y in piece.ends(tracked)]
+                kept = [knot.watched[among] for knot in piece.knots if watched and knot.watched is not None]
+                ends = kept if len(kept) == len(piece.knots) else [y[own] for y in piece.ends(tracked)]
                 values[run] = piece.at(at, ends) / (weight[0] + weight[1] * at)
             else:
                 powers = ((at - piece.centre) / piece.scale) ** np.arange(len(piece.y))

@@ -1,5 +1,6 @@
 """A model as sparse rows in cones. This is the only module that uses CVXPY's reductions."""
 
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -23,6 +24,9 @@ from .model import Model, Named
 from .naming import Naming, Trace
 from .recovery import Cone, Recovery, Variable
 from .rows import Rows
+
+_WATCHED = 1000
+"""A path keeps the variables at each of its knots if they have no more entries than this."""
 
 Numbers = tuple[Array, Array, Sparse]
 """The objective and its constant by powers of ε, and each row's coefficients of 1, ε and the unknowns."""
@@ -89,6 +93,9 @@ def formulate(model: Model, numbers: Numbers | None = None) -> Formulation:
                 name, key = (cone.name, cone.id) if count == 1 else (f"{cone.name}[{k}]", None)
                 cones.append(Cone(name, key, block, order // cone.copy.args[0].shape[-1]))
     conic = Conic(chosen[:, 2:], chosen[:, :2].toarray().T, q, offset, layout, rows.noise)
+    read = np.unique(np.concatenate([variable.columns[variable.columns > 1] for variable in variables]))
+    if len(read) <= _WATCHED:
+        conic = replace(conic, watched=read - 2)
     naming = Naming(model, stated, trace, rows)
     recovery = Recovery(
         model.parameter,
