@@ -37,3 +37,5 @@ print(result)
 at = np.linspace(0, 3, 31)
 assert_allclose(result.value(at), np.where(at < 2, np.sqrt(8 + 2 * at**2), 2 + at), 1e-9)
 assert_allclose([point.epsilon for point in result.transition_points], [2], 1e-10)
+assert_allclose(result.where(value=3), [0.5**0.5], 1e-10)
+assert_allclose(result.evaluate("A0", 1.0), 2 / 10**0.5, 1e-9)  # the marginal is the slope of the bound

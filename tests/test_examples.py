@@ -23,8 +23,10 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert (tmp_path / "trade-off.csv").exists()
 
 
-def test_the_readme_runs(tmp_path, monkeypatch):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+def test_the_readme_runs(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "README.md").read_text("utf-8")
     monkeypatch.chdir(tmp_path)
-    exec(code, {})
-    assert (tmp_path / "elliptope.png").exists()
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    changes = re.findall(r"\S+: \w+ → \w+", capsys.readouterr().out)
+    assert changes and changes == re.findall(r"\S+: \w+ → \w+", page)
+    assert (tmp_path / "lasso.png").exists()

@@ -90,6 +90,10 @@ class Partition(Result):
         from each side; the segment between the two is part of the front.
         A wider domain is cut, with a warning.
         """
+        if not self.problem._affine:
+            raise InputError(
+                "A Pareto front needs an objective (1 - ε) f + ε g and fixed constraints; use evaluate."
+            )
         if self.problem._moves_constraints:
             raise InputError("A Pareto front needs a parameter in the objective, not in the constraints.")
         lo, hi = max(self.domain[0], 0.0), min(self.domain[1], 1.0)

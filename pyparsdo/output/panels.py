@@ -18,6 +18,9 @@ from .wording import label, printable
 MAX_PANELS, MAX_ENTRIES = 4, 500
 """By default a figure shows so many variables, each of at most so many entries."""
 
+MAX_LINES = 250
+"""By default a longer vector is shown as an image."""
+
 MAX_SHOWN = 12
 """The most panels that may be asked for."""
 
@@ -37,6 +40,8 @@ class Panel(NamedTuple):
     title: str
     names: list[str]
     curves: Array
+    dense: bool = False
+    """Whether they are too many for lines, so that the entries of the vector are the rows of an image."""
 
 
 def default_panels(result: Result, at: Floats) -> tuple[list[Panel], list[str]]:
@@ -60,7 +65,8 @@ def default_panels(result: Result, at: Floats) -> tuple[list[Panel], list[str]]:
         # The entries of a matrix do not show its rank, nor its singular values its zeros.
         spectral = name in ranked and size >= NAMED
         if not spectral or (size <= MAX_ENTRIES and any(term.name[0] == f"{name}[" for term in terms)):
-            panels.append(_entries(name, values[variable]))
+            dense = len(variable.shape) == 1 and size > MAX_LINES and np.isrealobj(values[variable])
+            panels.append(_entries(name, values[variable])._replace(dense=bool(dense)))
         panels += [_spectrum(name, values[variable])] if spectral else []
     if pooled:
         parts = [_spectrum(v.name, values[v], f" of {v.name}") for v in pooled]
@@ -142,6 +148,16 @@ def draw_panel(axes: Axes, panel: Panel, at: Floats) -> None:
         )
         for text, name in zip(legend.get_texts(), names, strict=True):
             text.set(text=name, **LITERAL)
+
+
+def draw_image(axes: Axes, panel: Panel, at: Floats, title: str) -> None:
+    """A row of colours for each entry, from blue for negative to red for positive."""
+    reach = float(np.nan_to_num(np.abs(panel.curves)).max()) or 1.0
+    rows = np.arange(len(panel.names))
+    mesh = axes.pcolormesh(at, rows, panel.curves.T, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
+    axes.set_ylabel(f"index in {title}", **LITERAL)
+    bar = axes.inset_axes((1.02, 0, 0.03, 1))
+    axes.figure.colorbar(mesh, cax=bar).set_label(title, **LITERAL)
 
 
 def labels(result: Result, points: list[Point]) -> list[str]:

@@ -19,7 +19,7 @@ from ..problem.files import FilePath, check_writable, write_file
 from ..result.partition import Result
 from ..result.records import Interval, Point
 from ..result.solution import Floats
-from .panels import LITERAL, Panel, chosen_panels, default_panels, draw_labels, draw_panel, labels
+from .panels import LITERAL, Panel, chosen_panels, default_panels, draw_image, draw_labels, draw_panel, labels
 from .sampling import finite_window, grid
 from .sketch import sketch
 from .table import SHADES, parameter_name
@@ -102,7 +102,7 @@ def plot(
     ranks = ranks or (show is None and not own)
     points = [point for point in result.transition_points if axis.lo <= point.epsilon <= axis.hi]
     texts = labels(result, points) if own else []
-    heights = [2.0, *[4.0 if len(own) > 1 else 6.0] * len(own)] if own else [4.0]
+    heights = [2.8, *[4.0 if len(own) > 1 else 6.0] * len(own)] if own else [4.0]
     heights += [3.0, 3.0] * ranks
     above = max(map(len, texts), default=0) * 0.055 * (len(texts) > 1)
     size = (7.2, 1.0 + 0.42 * sum(heights) + above) if own else (6.4, 6.0)
@@ -118,6 +118,7 @@ def plot(
         names = printable(textwrap.shorten(", ".join(hidden), 2 * _TITLE, placeholder=" ..."))
         panels[1].set_title(f"Not shown: {names}; see show=.", loc="right", fontsize=7, **LITERAL)
     if texts:
+        panels[0].yaxis.set_major_formatter("{x:.10g}")  # a factor above the axis would lie under the labels
         draw_labels(panels[0], points, texts)
     if path is not None:
         content = io.BytesIO()
@@ -170,8 +171,12 @@ def _draw(
     if fill and "unresolved" in legend:
         legend |= _draw_sketch(panels[0], result, lo, hi)
     for axes, content in zip(panels[1:], own, strict=False):
-        draw_panel(axes, content, at)
-        _frame(axes, "\n".join(textwrap.wrap(printable(content.title), _TITLE)), from_zero=False)
+        title = "\n".join(textwrap.wrap(printable(content.title), _TITLE))
+        if content.dense:
+            draw_image(axes, content, at, title)
+        else:
+            draw_panel(axes, content, at)
+            _frame(axes, title, from_zero=False)
     for panel, label in zip(
         spectral, ("optimal value", "eigenvalues of X", "eigenvalues of S"), strict=False
     ):

@@ -106,9 +106,6 @@ def _key(result: Result, rows: list[list[str]]) -> list[str]:
         "nonlinearity" in kinds
     )
     key += ["? is a state that is not established."] * (": ? →" in said or "→ ?" in said)
-    key += ["const is an array of the model's data."] * bool(re.search(r"\bconst\b", said))
-    if nameless := re.search(r"\bvar\d+\b", said):
-        key.append(f"{nameless[0]} is a variable without a name; cvxpy.Variable(..., name=...) gives one.")
     if any(term.symmetric and term.name[0] in said for term in model.terms):
         key.append("Of a symmetric matrix, the entries below the diagonal are counted but not listed.")
     duals = model.multipliers.duals if model.multipliers else ()
@@ -116,6 +113,10 @@ def _key(result: Result, rows: list[list[str]]) -> list[str]:
         d for d in duals if d.name.startswith("constraints[") and d.name in said and f"({d.form})" not in said
     ]
     key += [printable(f"{dual.name} is {dual.form}") for dual in named[:MAX_CONSTRAINTS_SHOWN]]
+    if re.search(r"\bconst\b", "\n".join([said, *key])):
+        key.append("const is an array of the model's data.")
+    if nameless := re.search(r"\bvar\d+\b", "\n".join([said, *key])):
+        key.append(f"{nameless[0]} is a variable without a name; cvxpy.Variable(..., name=...) gives one.")
     return ["\n".join(key)] if key else []
 
 
@@ -193,6 +194,8 @@ def _rows(result: Result, ranks: bool) -> list[list[str]]:
     numbers = [[point.value, point.slope_left, point.slope_right] for point in result.points]
     largest_value = _largest([row[0] for row in numbers])
     largest_slope = _largest([slope for row in numbers for slope in row[1:]])
+    reach = _largest([point.epsilon for point in result.points]) or 1.0
+    largest_slope = max(largest_slope, ACCURATE * largest_value / reach)
     scales = [largest_value, largest_slope, largest_slope]
     if numbers:
         header += ["value", "slope left", "slope right"]

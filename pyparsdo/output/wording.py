@@ -103,7 +103,7 @@ def holding(states: list[tuple[Term, list[State]]]) -> str:
             counted += [_count(term, own) for term, own in terms]
     shown: list[str] = []
     for part in spectral + sorted(counted, key=len):
-        shown += [part] * (not shown or len("; ".join([*shown, part])) <= LINE * 5 // 4)
+        shown += [part] * (not shown or len("; ".join([*shown, part])) <= LINE * 4 // 3)
     return printable("; ".join(shown))
 
 

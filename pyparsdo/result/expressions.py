@@ -81,7 +81,7 @@ def _named(result: Result, name: str, at: Floats, fill: bool) -> Array:
         order = sum(map(abs, result.problem._blocks))
         shape = (len(result.problem.data.b),) if name == "y" else (order, order)
         sizes, kind = [int(np.prod(shape))], np.dtype(float)
-        values = traced(result, lambda s: np.ravel(getattr(s, name)), sizes, kind, at, fill)
+        values = traced(result, lambda s: np.ravel(getattr(s, name)), sizes, kind, at, fill, dual=name != "X")
         values = values.reshape(len(at), *shape)
     else:
         raise InputError(f"A problem given as matrices has 'X', 'y' and 'S', but no {reprlib.repr(name)}.")

@@ -10,8 +10,10 @@ from ..errors import InputError
 from ..numerics.arithmetic import Array
 from ..problem.modelling.recovery import Variable
 from ..settings import ACCURATE, SLACK
+from .combining import combinations
 from .conic_path import ConicPath
 from .partition import Result
+from .path import Path
 from .solution import Floats, Solution
 
 INTERPOLATION = SLACK * ACCURATE
@@ -36,7 +38,8 @@ def variables(result: Result, wanted: Sequence[Variable], at: Floats, fill: bool
         return np.concatenate([np.ravel(solution.variables[v.name], order="F") for v in wanted])
 
     if wanted and left.any():
-        values[left] = traced(result, read, sizes, kind, at[left], fill)
+        model = result.problem._terms
+        values[left] = traced(result, read, sizes, kind, at[left], fill, dual=bool(model and model.dual))
     parts = np.split(values, np.cumsum(sizes, dtype=int), axis=1)
     return [
         (part if np.iscomplexobj(v.weights) else part.real).reshape((len(at), *v.shape), order="F")
@@ -68,11 +71,14 @@ def traced(
     kind: np.dtype,
     at: Floats,
     fill: bool,
+    *,
+    dual: bool,
 ) -> Array:
     """What `read` gives at each ε: parts of these sizes, each to INTERPOLATION of its largest entry nearby.
 
-    Between two points the solution is analytic, so many ε are served by a Chebyshev interpolant whose
-    coefficients have died out. Where they do not, the range is halved, down to a solution for each ε.
+    `read` is affine in y if `dual`, and else in X, so `combinations` of a few solutions may serve.
+    Elsewhere the solution is at least analytic between two points, and a Chebyshev interpolant serves once
+    its coefficients have died out. Where they do not, the range is halved, down to a solution for each ε.
     """
     places, back = np.unique(at, return_inverse=True)
     values, starts = np.full((len(places), sum(sizes)), np.nan, kind), np.cumsum(sizes) - sizes
@@ -104,17 +110,32 @@ def traced(
         return False
 
     kinks = np.unique([result.domain[0], *result._kinks])
-    alone = np.isin(places, kinks) | np.isnan(result.value(places))
-    rest = np.flatnonzero(~alone)
+    alone = np.isin(places, kinks) | ~np.isfinite(result.value(places))
+    left = ~alone
+    for path, own in result._sections(places) if result.problem._affine else ():
+        own = (
+            own
+            & left
+            & ~np.isin(places, [spot.epsilon for spot in path.spots] if isinstance(path, Path) else [])
+        )
+        if (
+            isinstance(path, Path)
+            and own.sum() > _DEGREES[0]
+            and (few := combinations(path, places[own], dual=dual))
+        ):
+            values[own] = few[1] @ np.array([direct(epsilon) for epsilon in few[0].tolist()])
+            left[own] = not np.isfinite(values[own]).all()
+    rest = np.flatnonzero(left)
+    kinks = np.union1d(kinks, [lo for lo, _, _ in result._path.windows])
     work = np.split(rest, np.flatnonzero(np.diff(np.searchsorted(kinks, places[rest]))) + 1)
     while work:
-        own = work.pop()
-        if len(own) and interpolated(own):
+        run = work.pop()
+        if len(run) and interpolated(run):
             continue
-        if len(own) > 2 * _DEGREES[-1]:
-            work += np.array_split(own, 2)
+        if len(run) > 2 * _DEGREES[-1]:
+            work += np.array_split(run, 2)
         else:
-            alone[own] = True
+            alone[run] = True
     for k in np.flatnonzero(alone):
         values[k] = direct(float(places[k]))
     return np.asarray(values[back])

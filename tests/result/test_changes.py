@@ -175,6 +175,16 @@ def test_a_change_behind_the_model_is_called_that(standard):
     assert "no sign, activity or rank of the model changes" in str(result)
 
 
+@pytest.mark.skipif(not hasattr(cp.Constraint, "set_label"), reason="this CVXPY has no labels")
+def test_labels_name_constraints_and_expressions():
+    x, y, cap = cp.Variable(2, name="x"), cp.Variable(), cp.Parameter(value=1)
+    gap = (y - 2 * cap).set_label("gap")
+    model = shrinking(cp.hstack([x, y]), [0, 3, 5], cp.sum(x) + cp.abs(gap), [(x <= cap).set_label("cap")])
+    result = followed(*model, (1, 4))
+    assert story(result) == {2: [("cap[1]", *LEAVES)], 3: [("gap", "positive", "zero", "zero")]}
+    assert result.solution(1.5).dual("cap") == pytest.approx([0, 0.5])
+
+
 def test_matrices_have_the_ranks_of_their_blocks():
     result = partition(Problem.load(STORED.parents[1] / "examples" / "elliptope.json"), engine="embedded")
     assert [result.changes(point) for point in result.points] == [

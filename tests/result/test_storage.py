@@ -59,3 +59,16 @@ def test_a_stored_model_in_its_own_cones_still_thresholds_its_data():
     np.testing.assert_allclose(norm.solution(19**0.5 / 2)["x"], [1.5, -0.5, 1.5, 0], atol=1e-12)
     assert rows.solution(2).X.shape == (13, 13)
     assert rows.verify() and norm.verify()
+
+
+@pytest.mark.parametrize("name", ["terms-rows", "terms-standard"])
+def test_a_stored_model_still_answers_in_its_own_terms(name):
+    """½‖x - (-1, 3)‖² + weight ‖x‖₁, with x ≤ 1 and u = 2 x[0] + 1 at the cost u."""
+    result = Partition.load(STORED / f"{name}.v2.result")
+    assert [(point.epsilon, *result.changes(point)) for point in result.transition_points] == [
+        (2, ("constraints[0][1]", "active", "active", "slack")),
+        (3, ("x[0]", "negative", "zero", "zero"), ("x[1]", "positive", "zero", "zero")),
+    ]
+    np.testing.assert_allclose(result.evaluate("x", [1, 2.5]), [[-2, 1], [-0.5, 0.5]], atol=1e-10)
+    np.testing.assert_allclose(result.solution(1).dual("constraints[0]"), [0, 1], atol=1e-10)
+    assert result.solution(1).dual("constraints[1]") == pytest.approx(-1)

@@ -113,6 +113,7 @@ def sparse_record(matrix: Sparse) -> dict[str, Any]:
 
 
 def restored_sparse(record: dict[str, Any]) -> Sparse:
-    matrix = sparse.csr_array((record["data"], record["indices"], record["indptr"]), tuple(record["shape"]))
+    places = (record[name].astype(int, casting="same_kind") for name in ("indices", "indptr"))
+    matrix = sparse.csr_array((record["data"], *places), tuple(record["shape"]))
     matrix.check_format(full_check=True)
     return matrix
