@@ -15,8 +15,6 @@ from ..errors import InputError
 from ..problem.definition import Problem
 from ..problem.files import FilePath
 from ..problem.modelling.formulation import Formulation
-from ..problem.modelling.recovery import Recovery
-from ..problem.readers.fields import validate
 from ..problem.writer import problem_document, spelled_domain
 from .conic_path import ConicPath
 from .conic_records import formulation_record, path_record, restored_formulation, restored_path
@@ -70,7 +68,7 @@ def pack(result: Result) -> bytes:
     if "formulation" not in document or (path.windows if isinstance(path, ConicPath) else path.lift.blocks):
         document["problem"], document["model"] = (
             problem_document(problem),
-            problem.recovery and problem.recovery.to_record(),
+            problem._model_record(),
         )
     document |= (
         {"conic_path": path_record(path)} if isinstance(path, ConicPath) else {"path": path.to_record()}
@@ -108,8 +106,7 @@ def load(cls: type[Kind], path: FilePath) -> Kind:
 def _problem(document: dict[str, Any]) -> Problem:
     standard = None
     if "problem" in document or "formulation" not in document:
-        recovery = document["model"] and Recovery.from_record(document["model"])
-        standard = Problem._from_fields(validate(document["problem"]), recovery)
+        standard = Problem._from_document(document["problem"], document["model"])
         if "formulation" not in document:
             return standard
     formulation = restored_formulation(document["formulation"])
