@@ -235,7 +235,7 @@ def _rows(result: Result, ranks: bool) -> list[list[str]]:
         for part in run if keep else ():
             rows.append(with_formula(part) if exact else row(part))
             if worded and isinstance(part, Point):
-                rows[-1][1], *more = ("  " + line for line in lines(reader.changes(part)))
+                rows[-1][1], *more = ("  " + line for line in lines(reader.changes(part), part.kind))
                 rows += [["", line] for line in more]
             elif worded:
                 rows[-1][1] = holding(reader.states(part))

@@ -51,17 +51,17 @@ def _listed(names: list[str], width: int) -> str:
     return ", ".join(names[:count]) + (f" and {len(names) - count} more" if count < len(names) else "")
 
 
-def lines(changes: list[Found]) -> list[str]:
-    """What changes at a point."""
+def lines(changes: list[Found], kind: str) -> list[str]:
+    """What changes at a point of this kind."""
     if not changes:
-        return ["nothing changes"]
+        return ["nothing changes" if kind == "singular" else "what changes is not established"]
     found = []
     for course, names in _groups(changes, brief=False).items():
         apart = len(names) <= 2 and len(", ".join(names)) > LINE * 2 // 3
         found += [f"{name}: {course}" for name in (names if apart else [_listed(names, LINE * 2 // 3)])]
     if len(found) > MAX_LINES:
         found[MAX_LINES - 1 :] = [f"and more, {len(changes)} changes in all"]
-    if changes[0].minor:
+    if changes[0].minor and None not in changes[0].change:
         subspaces = changes[0].change.at == "changing"
         lead = (
             "only the optimal subspaces change"
@@ -75,7 +75,7 @@ def lines(changes: list[Found]) -> list[str]:
 def label(changes: list[Found], width: int) -> str:
     """The same in a single line of about this width."""
     if not changes or changes[0].minor:
-        return "auxiliary change" if changes else ""
+        return "auxiliary change" if changes else "?"
     (course, names), *others = _groups(changes, brief=True).items()
     name = names[0] if len(names[0]) <= width else f"{names[0][: width // 2]}…{names[0][-width // 2 :]}"
     more = len(names) - 1 + sum(len(rest) for _, rest in others)

@@ -102,7 +102,8 @@ class Reader:
             raise lacking("the names of the model's entries and constraints")
         else:
             found = self._of_model(parts)
-        return found or ([Found(_remainder(parts), minor=True)] if point.kind == "transition" else [])
+        settled = point.kind == "transition" and all(part.block_ranks_X is not None for part in parts)
+        return found or ([Found(_remainder(parts), minor=True)] if settled else [])
 
     def _of_model(self, parts: tuple[Interval, Point, Interval]) -> list[Found]:
         assert self.terms is not None
@@ -168,7 +169,7 @@ def _behind(term: Term, entry: int, sides: list[Array | None]) -> Iterator[Found
 
 
 def _remainder(parts: tuple[Interval, Point, Interval]) -> Change:
-    """A transition at which no rank is known to change."""
+    """A transition at which no rank changes."""
     words = ("approached", "attained")
     attained = [None if p.attained_X is None else words[bool(p.attained_X and p.attained_S)] for p in parts]
     if _differ(attained):
