@@ -185,6 +185,12 @@ def test_labels_name_constraints_and_expressions():
     assert result.solution(1.5).dual("cap") == pytest.approx([0, 0.5])
 
 
+def test_an_infinite_bound_is_not_active():
+    x = cp.Variable(2, name="x")
+    result = followed(*shrinking(x, [3, 3], cp.sum(x), [x <= np.array([1, np.inf])]), (1, 3))
+    assert "constraints[0]: 1 of 2 active" in str(result) and "constraints[0]: 0 of 2 active" in str(result)
+
+
 def test_matrices_have_the_ranks_of_their_blocks():
     result = partition(Problem.load(STORED.parents[1] / "examples" / "elliptope.json"), engine="embedded")
     assert [result.changes(point) for point in result.points] == [

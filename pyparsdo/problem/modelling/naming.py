@@ -121,6 +121,9 @@ class Naming:
                     shape = cones.shape[1:] if cones.shape[1] > 1 else ()
                     yield Term("inequality", _indexed(name, shape), shape, cones)
                     continue
+                if (cones == TIGHT).any() and any(np.isinf(abs(c.value).max()) for c in given.constants()):
+                    # An infinite bound left an empty row, but is never reached.
+                    cones[:, np.diff(self.rows.table.indptr)[self.trace.rows[stated.id][0]] == 0] = SLACK
                 left, sign, right = self._speller.relation(given)
                 plain = all(core(a).shape == () or isinstance(core(a), cp.Variable) for a in given.args)
                 whole = [a for a in given.args if core(a).shape == shape]
