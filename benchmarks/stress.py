@@ -15,12 +15,13 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyparsdo import Problem, partition
 
 # The oracles are shared with the property tests.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from oracles import curved
 from oracles.case import Case
 from oracles.catalogue import FAMILIES, draw, family_of
 from oracles.comparison import differences, expectation
@@ -34,13 +35,14 @@ VERDICTS = "right", "unresolved", "wrong"
 
 class Outcome(NamedTuple):
     number: int
+    family: str
     verdict: str
     detail: str
     seconds: float
     recipe: str
 
 
-def judge(case: Case, options: argparse.Namespace) -> tuple[str, str, float]:
+def judge(case: Any, options: argparse.Namespace) -> tuple[str, str, float]:
     """The verdict, its reason, and the time that `partition` took."""
     arguments, start = case.arguments(), time.perf_counter()
     try:
@@ -54,7 +56,7 @@ def judge(case: Case, options: argparse.Namespace) -> tuple[str, str, float]:
         seconds = time.perf_counter() - start
         if options.only:
             print(result)
-        if fault := next(differences(case, result, options.digits), None):
+        if fault := next((curved.differences if options.curved else differences)(case, result, options.digits), None):
             return "wrong", fault, seconds
         if not result.resolved:
             part = next(interval for interval in result.intervals if interval.kind == "unresolved")
@@ -74,23 +76,28 @@ def judge(case: Case, options: argparse.Namespace) -> tuple[str, str, float]:
 
 
 def run(options: argparse.Namespace, index: int) -> Outcome:
-    case = draw(options.seed, index)
-    outcome = Outcome(index, *judge(case, options), "; ".join(case.recipe))
+    case = (curved.draw if options.curved else draw)(options.seed, index)
+    outcome = Outcome(index, family(options, index), *judge(case, options), "; ".join(case.recipe))
+    truth: Any = curved.expectation if options.curved else expectation
     if options.only:
-        print("expected:", json.dumps(expectation(case), ensure_ascii=False))
+        print("expected:", json.dumps(truth(case), ensure_ascii=False))
     if options.save and outcome.verdict != "right":
         options.save.mkdir(parents=True, exist_ok=True)
-        stem = options.save / f"{family_of(index)}-{options.seed}-{index}"
-        expected = expectation(case) | {"failure": outcome.detail}
+        stem = options.save / f"{outcome.family}-{options.seed}-{index}"
         stem.with_suffix(".json").write_text(json.dumps(case.arguments()))
-        store(case, stem.with_suffix(".case"), [])
-        stem.with_suffix(".expected").write_text(json.dumps(expected, indent=1))
+        if isinstance(case, Case):
+            store(case, stem.with_suffix(".case"), [])
+        stem.with_suffix(".expected").write_text(json.dumps(truth(case) | {"failure": outcome.detail}, indent=1))
     return outcome
+
+
+def family(options: argparse.Namespace, index: int) -> str:
+    return (curved.family_of if options.curved else family_of)(index)
 
 
 def outcomes(options: argparse.Namespace) -> Iterator[Outcome]:
     # A problem keeps its index whichever families are chosen, so --only needs nothing but the seed.
-    chosen = (index for index in itertools.count() if family_of(index) in options.family)
+    chosen = (index for index in itertools.count() if family(options, index) in options.family)
     indices = options.only or itertools.islice(chosen, options.count)
     if options.jobs == 1:
         yield from map(partial(run, options), indices)
@@ -100,7 +107,7 @@ def outcomes(options: argparse.Namespace) -> Iterator[Outcome]:
 
 
 def table(done: list[Outcome]) -> str:
-    groups = {family: [o for o in done if family_of(o.number) == family] for family in FAMILIES}
+    groups = {name: [o for o in done if o.family == name] for name in FAMILIES}
     lines = [
         f"{'family':14}"
         + "".join(f"{title:>11}" for title in (*VERDICTS, "median s", "longest s", "total s"))
@@ -119,6 +126,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--count", type=int, default=500, help="how many problems (default: 500)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--family", nargs="+", choices=list(FAMILIES), default=list(FAMILIES))
+    parser.add_argument("--curved", action="store_true", help="problems with polynomial data instead")
     parser.add_argument("--only", nargs="+", type=int, metavar="INDEX", help="run just these, in detail")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes (default: 1)")
     parser.add_argument("--digits", type=int, default=12, help="digits to ask for and check (default: 12)")
@@ -131,6 +139,8 @@ def parse() -> argparse.Namespace:
     options = parser.parse_args()
     if min(options.count, options.jobs) < 1 or not 1 <= options.digits <= MOST_DIGITS:
         parser.error(f"--count and --jobs must be positive, and --digits from 1 to {MOST_DIGITS}")
+    if options.curved and not set(options.family) & set(curved.FAMILIES):
+        parser.error(f"--curved has the families {', '.join(sorted(set(curved.FAMILIES)))}")
     return options
 
 
@@ -139,7 +149,7 @@ def main() -> int:
     for outcome in outcomes(parse()):
         done.append(outcome)
         if outcome.verdict != "right":
-            label = f"{outcome.number} {family_of(outcome.number)} {outcome.verdict}"
+            label = f"{outcome.number} {outcome.family} {outcome.verdict}"
             print(f"{label} [{outcome.seconds:.1f} s] {outcome.detail} | {outcome.recipe}", flush=True)
     print(table(done))
     verdicts = [outcome.verdict for outcome in done]

@@ -23,7 +23,7 @@ def differences(case: Case, result: Any, digits: int = 12) -> Iterator[str]:
     """Each false claim of a `Partition` computed to `digits` digits. Unresolved parts claim nothing."""
     ends, pieces, transitions = case.expected()
     for got, want in zip(result.domain, (ends[0], ends[-1]), strict=True):
-        if not _close(case, got, want, digits):
+        if not close(case, got, want, digits):
             yield f"the domain ends at {got}, expected {float(want)}"
     if result.resolved:
         if (len(result.intervals), len(result.transition_points)) != (len(pieces), len(transitions)):
@@ -49,7 +49,7 @@ def differences(case: Case, result: Any, digits: int = 12) -> Iterator[str]:
             yield f"{label} is {interval.kind} {_ranks(interval)}, expected {tuple(pieces[k])}"
         for got, want, side in ((interval.lo, ends[k], 1), (interval.hi, ends[k + 1], -1)):
             # Beside an unresolved part, an interval may stop short of its true end.
-            if not _close(case, got, want, digits) and (result.resolved or side * (got - want) < 0):
+            if not close(case, got, want, digits) and (result.resolved or side * (got - want) < 0):
                 yield f"{label} should end at {float(want)}"
         yield from _totals(label, interval)
         yield from _values(case, result, interval)
@@ -100,7 +100,7 @@ def _rounded_tolerance(case: Case) -> float:
     return float(ROUNDING_ROOM * ROUNDOFF ** (1 / case.order))
 
 
-def _close(case: Case, got: float | str, want: Real, digits: int) -> bool:
+def close(case: Case, got: float | str, want: Real, digits: int) -> bool:
     """Whether a double or a string of digits agrees with the true position as far as it must."""
     if mp.isinf(want):
         return bool(got == want)
@@ -121,7 +121,7 @@ def _transition(case: Case, point: Any, transition: Transition | None, digits: i
     last_place = mp.mpf(10) ** Decimal(point.digits).as_tuple().exponent
     shortened = case.rounded and abs(mp.mpf(point.digits) - want) <= last_place
     if not (
-        _close(case, point.epsilon, want, digits) and (shortened or _close(case, point.digits, want, digits))
+        close(case, point.epsilon, want, digits) and (shortened or _close(case, point.digits, want, digits))
     ):
         yield f"{label} ({point.epsilon}) should be at {mp.nstr(want, digits + 3)}"
     elif not case.rounded and abs(point.epsilon - want) > point.error + math.ulp(point.epsilon):
