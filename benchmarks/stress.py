@@ -56,7 +56,9 @@ def judge(case: Any, options: argparse.Namespace) -> tuple[str, str, float]:
         seconds = time.perf_counter() - start
         if options.only:
             print(result)
-        if fault := next((curved.differences if options.curved else differences)(case, result, options.digits), None):
+        if fault := next(
+            (curved.differences if options.curved else differences)(case, result, options.digits), None
+        ):
             return "wrong", fault, seconds
         if not result.resolved:
             part = next(interval for interval in result.intervals if interval.kind == "unresolved")
@@ -87,7 +89,9 @@ def run(options: argparse.Namespace, index: int) -> Outcome:
         stem.with_suffix(".json").write_text(json.dumps(case.arguments()))
         if isinstance(case, Case):
             store(case, stem.with_suffix(".case"), [])
-        stem.with_suffix(".expected").write_text(json.dumps(truth(case) | {"failure": outcome.detail}, indent=1))
+        stem.with_suffix(".expected").write_text(
+            json.dumps(truth(case) | {"failure": outcome.detail}, indent=1)
+        )
     return outcome
 
 

@@ -26,6 +26,7 @@ from ..numerics.arithmetic import (
     double,
     eigenvalues,
     exact,
+    inverse,
     like,
     matmul,
     mid,
@@ -75,7 +76,8 @@ def is_invariant(at: Linearization) -> bool:
         S = system.at(bits).slack(second.y, second.epsilon)
         left = size(*(matmul(s, Y) for s, Y in zip(S, first.Y, strict=True)))
         if not system.affine:
-            T = map(matmul, first.Y, null_vectors(first))
+            parts = zip(first.Y, first.structure.coordinates.padding, null_vectors(first), strict=True)
+            T = (matmul(Y, matmul(inverse(matmul(transpose(Y), Y) + pad), V)) for Y, pad, V in parts)
             left = max(left, size(*map(matmul, second.X, T)) / second.magnitude)
         return bool(left <= max(EXACT_RESIDUAL / SLACK**2, SAFETY * max(first.error, second.error)))
 

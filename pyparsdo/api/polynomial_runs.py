@@ -18,7 +18,7 @@ from ..numerics.effort import Stop, until
 from ..numerics.journal import gave_way, using
 from ..numerics.process import exclusively
 from ..problem.definition import Domain, Problem
-from ..problem.patches import Joint, Patch
+from ..problem.patches import Joint, Patch, floats
 from ..result.partition import in_user_sense
 from ..result.path import Path
 from ..result.records import HOLES, Interval, Point, Status
@@ -27,7 +27,7 @@ from ..settings import DOUBLE
 from .assembly import Findings, Listing, decimal_digits
 from .given_ranks import Ranks, record_fields
 from .polynomial_assembly import PolynomialAssembly
-from .runs import Run, floats
+from .runs import Run
 from .single_places import solved_alone
 
 _NO_FIT = "the data are not smooth here, and no polynomial fits them"

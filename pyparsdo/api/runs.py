@@ -22,6 +22,7 @@ from ..numerics.process import exclusively
 from ..presolve import Presolved, finite_range, presolve
 from ..presolve.conic.reduction import reduced
 from ..problem.definition import Domain, Problem
+from ..problem.patches import floats
 from ..result.partition import in_user_sense
 from ..result.path import Path
 from ..result.records import Interval, Status
@@ -29,13 +30,6 @@ from ..sdp.conic.data import Conic
 from ..sdp.memory import check_memory
 from .assembly import Assembly, Findings
 from .conic_assembly import assembled, hard_spans, spliced
-
-
-def floats(domain: Domain) -> tuple[float, float]:
-    lo, hi = (
-        side * math.inf if end is None else float(end) for side, end in zip((-1, 1), domain, strict=True)
-    )
-    return lo, hi
 
 
 @dataclass

@@ -13,6 +13,7 @@ from ..numerics.arithmetic import Array, exact
 from ..numerics.rational import ONE, ZERO, renumbered
 from ..sdp.data import Data, Entries, Term
 from ..sdp.polynomials import envelope, frozen
+from ..settings import SAFETY, SLACK
 from .blocks import split_by_pattern
 from .chain import Chain, recombined
 from .constraints import drop_dependent
@@ -94,10 +95,11 @@ def _after(found: Prepared, data: Data, stage: Stage, scale: float = 1.0) -> Pre
 
 def _independent(found: Prepared, generic: fmpq) -> Prepared:
     data = found.reduced
-    chain = Chain(frozen(data, generic))
+    # Each value is a sum of rounded terms, so the noise is an estimate here, and no longer a bound.
+    chain = Chain(replace(frozen(data, generic), noise=data.noise * SAFETY / SLACK))
     if not chain.span.suspects:
         return found
-    related = relations(chain.span, data.noise)
+    related = relations(chain.span, chain.data.noise)
     if data.moves_A:
         # A combination that parts two constraints at one ε does nothing for them at another.
         kept = [{k: ONE} for k in range(len(data.b)) if k not in related.vanishing]
@@ -111,9 +113,9 @@ def _independent(found: Prepared, generic: fmpq) -> Prepared:
             "inconsistent. Check the right-hand sides of the constraints."
         ) from None
     chain.recombine(kept)
-    chain.amend(0.0 if data.moves_A else data.noise * related.magnification)
+    noise = data.noise * (1.0 if data.moves_A else related.magnification)
     parts = [recombined(_alone(data, term), kept) for term in data.powers]
-    reduced = Data.from_powers(data.blocks, [Term(0, p.A, p.b, p.C) for p in parts], chain.data.noise)
+    reduced = Data.from_powers(data.blocks, [Term(0, p.A, p.b, p.C) for p in parts], noise)
     found = scaled(_after(found, reduced, chain.stages[-1]))
     if not related.vanishing:
         return found

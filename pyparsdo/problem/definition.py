@@ -2,17 +2,19 @@
 
 import math
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from flint import fmpq
 from pydantic import BaseModel, ConfigDict, InstanceOf
 
-from ..errors import InputError
+from ..errors import InputError, Unclear
+from ..numerics.journal import gave_way
 from ..numerics.rational import ZERO
 from ..sdp.conic.data import Conic, in_cones
 from ..sdp.data import Data
@@ -21,7 +23,7 @@ from .files import FilePath, write_file
 from .modelling.formulation import Formulation, Standard
 from .modelling.recovery import Recovery
 from .patches import Domain as Domain
-from .patches import Patch, Patchwork
+from .patches import Patch, Patchwork, floats
 from .readers.fields import Fields, is_json, parse_json, validate
 from .readers.matrices import is_list
 from .readers.numbers import NumberReader
@@ -251,30 +253,40 @@ class Problem(BaseModel):
 
     @classmethod
     def from_cvxpy(cls, model: Any, parameter: Any, *, domain: Any = None) -> Self:
-        """The standard form of a CVXPY problem that is affine in one scalar `parameter`.
+        """The standard form of a CVXPY problem that is convex for each value of one scalar `parameter`.
 
-        The parameter may move the objective or the constant terms of the constraints. Other parameters are
-        fixed at their values. A sign or bounds declared on the parameter are the default `domain`.
-        The model is left as it was.
+        The parameter may enter in any way. Other parameters are fixed at their values. A sign or bounds
+        declared on the parameter are the default `domain`. The model is left as it was.
         """
         from .modelling.model import parametric_model
 
-        return cls._from_model(parametric_model(model, parameter), domain)
+        try:
+            line = parametric_model(model, parameter)
+            formulation = _formulated(line)
+        except InputError as refusal:
+            gave_way("affine model", Unclear(str(refusal)))
+        else:
+            return cls._from_source(_in_best_form(formulation), line.domain if domain is None else domain)
+        return cls._from_source(*_by_substitution(model, parameter, domain))
 
     @classmethod
-    def _from_model(cls, model: "Model", domain: Any = None) -> Self:
-        from .modelling.canonical import formulate
+    def from_function(cls, build: Callable[[float], Any], domain: Any = None) -> Self:
+        """The problem whose CVXPY model at ε is `build(ε)`, on a bounded `domain`.
 
-        check_model(*(sum(part.copy.size for part in parts) for parts in (model.cones, model.variables)))
-        source: Standard | Formulation
-        source = formulation = formulate(model)
-        conic = formulation.conic
-        if formulation.hermitian or not conic.suits_cones or conic.redundant is None:
-            source = formulation.standard
-        elif any(map(len, conic.redundant)):
-            # Only with a needless unknown or equality can elimination show that the model has no value.
-            _ = formulation.standard
-        return cls._from_source(source, model.domain if domain is None else domain)
+        The model must be convex, keep its shape, and be the same when it is built twice. Its data are fitted
+        to rounding error by polynomials, in pieces that end at each kink and jump. An exception in `build`
+        passes on, with its ε.
+        """
+        from .modelling.builders import from_build
+        from .modelling.fitting import fitted
+
+        if not callable(build):
+            raise InputError(
+                f"build must be a function of ε that returns a cvxpy.Problem, not {reprlib.repr(build)}."
+            )
+        if None in (ends := parse_domain(domain)):
+            raise InputError("A function is fitted on a bounded domain: give domain=(lo, hi).")
+        return cls._from_source(_in_best_form(fitted(partial(from_build, build), ends, None, None)), ends)
 
     @classmethod
     def trade_off(cls, f: Any, g: Any, constraints: Any = ()) -> Self:
@@ -285,7 +297,8 @@ class Problem(BaseModel):
         """
         from .modelling.model import weighted_model
 
-        return cls._from_model(weighted_model(f, g, constraints))
+        model = weighted_model(f, g, constraints)
+        return cls._from_source(_in_best_form(_formulated(model)), model.domain)
 
     def __repr__(self) -> str:
         if isinstance(self.source, Formulation):
@@ -309,6 +322,49 @@ class Problem(BaseModel):
         )
 
     __str__ = __repr__
+
+
+def _formulated(model: "Model") -> Formulation:
+    from .modelling.canonical import formulate
+
+    check_model(*(sum(part.copy.size for part in parts) for parts in (model.cones, model.variables)))
+    return formulate(model)
+
+
+def _in_best_form(source: Formulation | Patchwork) -> Source:
+    if isinstance(source, Patchwork):
+        return source
+    conic = source.conic
+    if source.hermitian or not conic.suits_cones or conic.redundant is None:
+        return source.standard
+    if any(map(len, conic.redundant)):
+        # Only with a needless unknown or equality can elimination show that the model has no value.
+        _ = source.standard
+    return source
+
+
+def _by_substitution(model: Any, parameter: Any, domain: Any) -> tuple[Source, Domain]:
+    """The source and the domain of a model that is not affine by CVXPY's rules.
+
+    One that is given no domain, and is sound at only some ε, waits for that of `partition`.
+    """
+    from .modelling.builders import Substitution
+    from .modelling.fitting import fitted
+    from .modelling.model import declared_range
+
+    build = Substitution(model, parameter)
+    ends = parse_domain(declared_range(parameter) if domain is None else domain)
+
+    def refit(ends: Domain) -> Source:
+        source = _in_best_form(fitted(build, ends, build.degree, build.symbol))
+        return replace(source, refit=refit) if isinstance(source, Patchwork) else source
+
+    try:
+        return refit(ends), ends
+    except InputError as refusal:
+        if domain is not None or not build.is_sound_somewhere(*floats(ends)):
+            raise
+        return Patchwork((), refit, str(refusal)), ends
 
 
 @contextmanager

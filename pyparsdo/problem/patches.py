@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from flint import fmpq, fmpq_poly
+from numpy.polynomial.polynomial import polyval
 
 from ..errors import InputError
 from ..numerics.arithmetic import exact
@@ -19,6 +20,12 @@ from .modelling.recovery import Recovery
 Domain = tuple[fmpq | None, fmpq | None]
 Joint = Literal["smooth", "kink", "jump", "jump after"]
 """What the data do where a patch starts. That ε is the patch's own only at a `jump`."""
+
+
+def floats(domain: Domain) -> tuple[float, float]:
+    """The ends as doubles, with an infinite one for None."""
+    lo, hi = (side * np.inf if end is None else float(end) for side, end in zip((-1, 1), domain, strict=True))
+    return lo, hi
 
 
 def unknowns(data: Data, dual: bool) -> int:
@@ -60,7 +67,10 @@ class Patch:
             replace(v, columns=v.columns % width, weights=v.weights * u ** (v.columns // width).astype(float))
             for v in recovery.variables
         )
-        return replace(recovery, variables=variables)
+        if (multipliers := recovery.multipliers) and multipliers.q is not None:
+            A = sum((M * u**k for k, M in enumerate(multipliers.A[1:], 1)), multipliers.A[0])
+            multipliers = replace(multipliers, A=(A,), q=polyval(u, multipliers.q)[None])
+        return replace(recovery, variables=variables, multipliers=multipliers)
 
 
 @dataclass(frozen=True, eq=False)

@@ -121,7 +121,7 @@ def _transition(case: Case, point: Any, transition: Transition | None, digits: i
     last_place = mp.mpf(10) ** Decimal(point.digits).as_tuple().exponent
     shortened = case.rounded and abs(mp.mpf(point.digits) - want) <= last_place
     if not (
-        close(case, point.epsilon, want, digits) and (shortened or _close(case, point.digits, want, digits))
+        close(case, point.epsilon, want, digits) and (shortened or close(case, point.digits, want, digits))
     ):
         yield f"{label} ({point.epsilon}) should be at {mp.nstr(want, digits + 3)}"
     elif not case.rounded and abs(point.epsilon - want) > point.error + math.ulp(point.epsilon):

@@ -110,7 +110,9 @@ def substituted(case: Case, p: fmpq_poly, domain: Ends) -> Curved:
     holes = [hole for hole in holes if parts[0].domain[0] < hole.lo < parts[-1].domain[0]]
     line = np.frompyfunc(lambda fixed, rate: fixed + rate * p, 2, 1)
     A, recipe = list(map(_polynomials, case.A)), (*case.recipe, f"ε → {p}")
-    return Curved(case.blocks, A, line(case.b, case.b_bar), line(case.C, case.C_bar), domain, parts, holes, recipe)
+    return Curved(
+        case.blocks, A, line(case.b, case.b_bar), line(case.C, case.C_bar), domain, parts, holes, recipe
+    )
 
 
 def mixed(case: Curved, rng: Random) -> Curved:
@@ -227,4 +229,8 @@ def differences(case: Curved, result: Any, digits: int = 12) -> Iterator[str]:
 def expectation(case: Curved) -> dict[str, Any]:
     """The true partition of each part, and the holes."""
     holes = [{"kind": hole.kind, "lo": float(hole.lo), "hi": float(hole.hi)} for hole in case.holes]
-    return {"recipe": list(case.recipe), "parts": list(map(comparison.expectation, case.parts)), "holes": holes}
+    return {
+        "recipe": list(case.recipe),
+        "parts": list(map(comparison.expectation, case.parts)),
+        "holes": holes,
+    }

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from ...errors import NumericalError
 from ...local.linearization import Linearization
-from ...numerics.arithmetic import Array, double, exact, horner, size, spectrum, transpose
+from ...numerics.arithmetic import Array, exact, horner, size, spectrum, transpose
 from ...numerics.effort import spend
 from ...numerics.journal import attempting, using
 from ...sdp.interior_point import Iterate, central_path
@@ -127,15 +127,21 @@ def _seen_to_turn(system: System, stretch: Stretch) -> bool:
         return False
     pieces.sort(key=lambda piece: -abs(piece.stop - piece.start))
     sides = zip(*(_middle(system, piece) for piece in pieces), strict=True)
-    for (first, *others), ranks in zip(sides, stretch.ranks, strict=True):
-        nulls: list[Array] = []
-        margin = unit = max(1.0, size(*first))
-        for M, rank in zip(first, system.stack(ranks), strict=True):
-            values, vectors = spectrum(-double(M))
-            kept = np.arange(M.shape[1]) < rank[:, None]
-            nulls.append(vectors * ~kept[:, None])
-            margin = min(margin, (-values[kept]).min(initial=unit))
-        blur = max(ROUGH * margin, SAFETY * max(ACCURATE, system.noise) * unit)
-        if any(size(*map(np.matmul, M, nulls)) * margin > blur * max(1.0, size(*M)) for M in others):
+    for matrices, ranks in zip(sides, stretch.ranks, strict=True):
+        (nulls, margin, _), *_ = spectra = [_null_spaces(M, system.stack(ranks)) for M in matrices]
+        error = SAFETY * max(ACCURATE, system.noise, *(defect for *_, defect in spectra))
+        movement = max(size(*map(np.matmul, M, nulls)) / max(1.0, size(*M)) for M in matrices)
+        if movement > ROUGH and movement * margin > error:
             return True
     return False
+
+
+def _null_spaces(matrices: Matrices, ranks: Matrices) -> tuple[list[Array], float, float]:
+    """Their bases, the least relative eigenvalue within the ranks, and the largest beyond them."""
+    nulls, margin, defect, unit = [], 1.0, 0.0, max(1.0, size(*matrices))
+    for M, rank in zip(matrices, ranks, strict=True):
+        values, vectors = spectrum(-M / unit)
+        kept = np.arange(M.shape[1]) < rank[:, None]
+        nulls.append(vectors * ~kept[:, None])
+        margin, defect = min(margin, (-values[kept]).min(initial=1.0)), max(defect, size(values[~kept]))
+    return nulls, margin, defect

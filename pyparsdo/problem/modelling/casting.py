@@ -52,7 +52,7 @@ class Conic:
     noise: float
 
 
-def _exact_rows(table: Sparse) -> list[Row]:
+def exact_rows(table: Sparse) -> list[Row]:
     """From the coefficients of 1, ε and the unknowns."""
     matrix = sparse.csr_array(table)
     matrix.sum_duplicates()
@@ -64,7 +64,7 @@ def _exact_rows(table: Sparse) -> list[Row]:
     return [dict(zip(keys[i:j], values[i:j], strict=True)) for i, j in pairwise(ends)]
 
 
-def _cones(model: Formulation, rows: list[Row]) -> Iterator[Block]:
+def cones_of(model: Formulation, rows: list[Row]) -> Iterator[Block]:
     layout = model.conic.layout
     for k, (start, n, kind) in enumerate(
         zip(layout.starts.tolist(), layout.orders.tolist(), layout.kinds, strict=True)
@@ -88,11 +88,11 @@ def cast(model: Formulation) -> Standard:
         list(layout.blocks),
         min(count - layout.equalities, layout.entries(model.hermitian) - count + layout.equalities),
     )
-    rows = _exact_rows(sparse.hstack([sparse.csr_array(given.b.T), given.A]))
-    cost, cost_bar = _exact_rows(np.column_stack([given.offset, np.zeros(2), given.q]))
+    rows = exact_rows(sparse.hstack([sparse.csr_array(given.b.T), given.A]))
+    cost, cost_bar = exact_rows(np.column_stack([given.offset, np.zeros(2), given.q]))
     conic = Conic(count, cost, cost_bar, rows[: layout.equalities], given.noise)
     data, elimination, columns = (_as_dual if layout.dual else _as_primal)(
-        conic, list(_cones(model, rows)), layout.blocks
+        conic, list(cones_of(model, rows)), layout.blocks
     )
     # The parameter is in the objective or in the constraints, so there is no term in ε².
     cost, cost_bar = elimination.substitute(conic.cost), elimination.substitute(conic.cost_bar)
@@ -137,7 +137,7 @@ def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tupl
     columns: Columns = {}
     start, column = 0, _FIRST_COLUMN
     for cone in cones:
-        for row, reading in _readings(cone):
+        for row, reading in readings(cone):
             key = conic.count + len(equations)
             equations.append(row | {key: -_UNIT})
             matrices[key] = {(start + i, start + j): w if i == j else w * _HALF for i, j, w in reading}
@@ -158,7 +158,7 @@ def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tupl
     return Data(sizes, A, b, b_bar, C, C_bar, conic.noise), elimination, columns
 
 
-def _readings(cone: Block) -> Iterator[tuple[Row, Reading]]:
+def readings(cone: Block) -> Iterator[tuple[Row, Reading]]:
     """Each independent entry of a cone, and how it is read from X.
 
     The real form of a Hermitian matrix is read as an average. Averaging keeps a matrix semidefinite, so X
@@ -198,7 +198,7 @@ def _readout(variable: Variable, count: int, substitute: Callable[[Row], Row], c
     """The variable in the standard form. An unknown that nothing depends on is set to zero."""
     shape = int(np.prod(variable.shape)), _FIRST_COLUMN + count
     table = sparse.csr_array((variable.weights, (variable.rows, variable.columns)), shape)
-    parts = list(map(_exact_rows, [table.real, table.imag] if np.iscomplexobj(variable.weights) else [table]))
+    parts = list(map(exact_rows, [table.real, table.imag] if np.iscomplexobj(variable.weights) else [table]))
     terms = [
         (position, column, unit * weight * float(value))
         for unit, rows in zip((1, 1j), parts, strict=False)

@@ -38,7 +38,18 @@ class Model:
 
 
 def parametric_model(problem: Any, parameter: Any) -> Model:
-    """The model in which ε is `parameter`."""
+    """The model in which ε is `parameter`, and enters along a line."""
+    name = checked_name(problem, parameter)
+    return _copy(problem, {parameter.id: (0.0, 1.0)}, name, declared_range(parameter))
+
+
+def fixed_model(problem: Any, name: str = "ε", values: dict[int, Any] | None = None) -> Model:
+    """The model without a parameter. `values` take the place of the nodes that have these Python ids."""
+    return _copy(problem, {}, name, (-np.inf, np.inf), values)
+
+
+def checked_name(problem: Any, parameter: Any) -> str:
+    """What the parameter is called. Raises InputError unless it is a real scalar of this model."""
     if not isinstance(problem, cp.Problem):
         raise InputError(f"The model must be a cvxpy.Problem, not {reprlib.repr(problem)}.")
     if not isinstance(parameter, cp.Parameter) or parameter.size != 1 or parameter.is_complex():
@@ -48,8 +59,7 @@ def parametric_model(problem: Any, parameter: Any) -> Model:
         )
     if parameter.id not in {p.id for p in problem.parameters()}:
         raise InputError(f"The parameter {parameter.name()} does not appear in the model.")
-    name = "ε" if parameter.name() == f"param{parameter.id}" else parameter.name()
-    return _copy(problem, {parameter.id: (0.0, 1.0)}, name, _declared_range(parameter))
+    return "ε" if parameter.name() == f"param{parameter.id}" else str(parameter.name())
 
 
 def weighted_model(f: Any, g: Any, constraints: Any) -> Model:
@@ -69,7 +79,7 @@ def weighted_model(f: Any, g: Any, constraints: Any) -> Model:
     return _copy(problem, {u.id: (1.0, -1.0), v.id: (0.0, 1.0)}, "ε", (0.0, 1.0))
 
 
-def _declared_range(parameter: Any) -> tuple[float, float]:
+def declared_range(parameter: Any) -> tuple[float, float]:
     lo, hi = (0.0 if parameter.is_nonneg() else -np.inf), (0.0 if parameter.is_nonpos() else np.inf)
     if parameter.attributes.get("bounds") is not None:
         lower, upper = (
@@ -80,13 +90,17 @@ def _declared_range(parameter: Any) -> tuple[float, float]:
 
 
 def _copy(
-    problem: Any, line: dict[int, tuple[float, float]], name: str, domain: tuple[float, float]
+    problem: Any,
+    line: dict[int, tuple[float, float]],
+    name: str,
+    domain: tuple[float, float],
+    values: dict[int, Any] | None = None,
 ) -> Model:
     """Fix the other parameters, and turn the attributes PSD and NSD into constraints that can be named."""
     _refuse_integers(problem)
-    substitutes: dict[int, Any] = {}
+    substitutes = dict(values or {})
     for parameter in problem.parameters():
-        if parameter.id not in line:
+        if parameter.id not in line and id(parameter) not in substitutes:
             if parameter.value is None:
                 raise InputError(f"Only one parameter may vary: give {parameter.name()} a value.")
             substitutes[id(parameter)] = cp.Constant(parameter.value)
@@ -100,10 +114,10 @@ def _copy(
             constraints.append(cp.constraints.PSD(copy if variable.attributes["PSD"] else -copy))
             cones.append(Named(variable.name(), variable.id, constraints[-1]))
     for k, constraint in enumerate(problem.constraints):
-        constraints.append(_substituted(constraint, substitutes))
+        constraints.append(substituted(constraint, substitutes))
         if isinstance(constraint, cp.constraints.PSD):
             cones.append(Named(name_of(constraint) or f"constraints[{k}]", constraint.id, constraints[-1]))
-    objective = _substituted(problem.objective, substitutes)
+    objective = substituted(problem.objective, substitutes)
     _check_rules(objective, constraints, name)
     maximize = isinstance(objective, cp.Maximize)
     expression = -objective.expr if maximize else objective.expr
@@ -112,12 +126,12 @@ def _copy(
     )
 
 
-def _substituted(node: Any, substitutes: dict[int, Any]) -> Any:
+def substituted(node: Any, substitutes: dict[int, Any]) -> Any:
     """The tree with some leaves replaced. Subtrees without them are shared; reductions only read them."""
     if id(node) in substitutes:
         return substitutes[id(node)]
     children = node if isinstance(node, list) else node.args
-    args = [_substituted(child, substitutes) for child in children]
+    args = [substituted(child, substitutes) for child in children]
     if all(new is old for new, old in zip(args, children, strict=True)):
         return node
     if isinstance(node, list):
@@ -138,7 +152,7 @@ def _plain(variable: Any, substitutes: dict[int, Any]) -> Any:
     bounds = variable.attributes.get("bounds")
     if bounds is not None and any(isinstance(end, cp.Expression) for end in bounds):
         changes["bounds"] = [
-            _substituted(e, substitutes) if isinstance(e, cp.Expression) else e for e in bounds
+            substituted(e, substitutes) if isinstance(e, cp.Expression) else e for e in bounds
         ]
     if not changes:
         return variable
@@ -164,8 +178,8 @@ def _check_rules(objective: Any, constraints: list[Any], name: str) -> None:
         where = "The objective" if part is objective else "The constraint"
         if not part.is_dcp():
             raise InputError(
-                f"{where} {_brief(part)} is not convex by CVXPY's rules (DCP). A parameter that weighs a "
-                "convex term needs nonneg=True; for (1 - ε) f + ε g use Problem.trade_off."
+                f"{where} {_brief(part)} is not convex by CVXPY's rules (DCP). Rewrite it, or choose a "
+                "domain on which the weights of its terms keep their signs."
             )
         if not part.is_dcp(dpp=True):
             raise InputError(
