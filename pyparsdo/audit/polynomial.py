@@ -65,9 +65,9 @@ class Moving(Model):
         (owner, i, j), polynomials = self._entries[id(patch)]
         u = patch.variable(eps)
         values = np.array([float(p.derivative()(u) / patch.unit if rate else p(u)) for p in polynomials])
-        b = values[len(owner) :]
-        rows = self._flattened((owner, i, j, values[: len(owner)]), len(b) + 1)
-        return sparse.csr_array(rows @ sparse.diags_array(self._weights)), b
+        sides = values[len(owner) :]
+        rows = self._flattened((owner, i, j, values[: len(owner)]), len(sides) + 1)
+        return sparse.csr_array(rows @ sparse.diags_array(self._weights)), sides
 
     def _frozen(self, eps: float) -> Model:
         patch, step = patch_at(self._patches, eps), _NEIGHBOURS * (self._unit + abs(eps - self._typical))

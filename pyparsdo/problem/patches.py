@@ -69,7 +69,7 @@ class Patch:
         )
         if (multipliers := recovery.multipliers) and multipliers.q is not None:
             A = sum((M * u**k for k, M in enumerate(multipliers.A[1:], 1)), multipliers.A[0])
-            multipliers = replace(multipliers, A=(A,), q=polyval(u, multipliers.q)[None])
+            multipliers = replace(multipliers, A=(A,), q=np.atleast_2d(polyval(u, multipliers.q)))
         return replace(recovery, variables=variables, multipliers=multipliers)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from pyparsdo import Problem, partition
 
-CASES = sorted((Path(__file__).parents[1] / "cases").glob("*.expected"))
+CASES = sorted((Path(__file__).parents[1] / "cases").rglob("*.expected"))
 DIGITS = 50
 
 
@@ -28,8 +28,8 @@ def test_the_partition_is_the_expected_one(path):
     for got, interval in zip(result.intervals, want["intervals"], strict=True):
         assert (got.kind, got.rank_X, got.rank_S) == (
             interval["kind"],
-            interval["rank_X"],
-            interval["rank_S"],
+            interval.get("rank_X"),
+            interval.get("rank_S"),
         )
         assert same(got.lo, interval["lo"], tolerance, -math.inf)
         assert same(got.hi, interval["hi"], tolerance)

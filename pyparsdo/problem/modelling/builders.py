@@ -1,4 +1,4 @@
-"""A CVXPY model as a function of ε: from a parameter that enters in any way, or from the user's own function."""
+"""A CVXPY model as a function of ε: from a parameter that enters in any way, or from a user's function."""
 
 import reprlib
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 
 from ...errors import InputError
-from .canonical import sampled
+from .canonical import formulate
 from .model import Model, checked_name, fixed_model, substituted
 
 _PROBES = 0.41, 0.87, 1.7, 0.013, 7.3, 130.0, 1.1e4, 1.3e6
@@ -27,7 +27,7 @@ def at(epsilon: float) -> Iterator[None]:
 
 
 class Substitution:
-    """The model with a number for `parameter`. Its data have at most this `degree`, if they are polynomials."""
+    """The model with a number for `parameter`. If its data are polynomials, `degree` bounds theirs."""
 
     def __init__(self, problem: Any, parameter: Any) -> None:
         self._name, self._problem, self._parameter = checked_name(problem, parameter), problem, parameter
@@ -72,7 +72,7 @@ class Substitution:
         """Whether the model has a conic form at one of a few ε of all sizes in this range."""
         for epsilon in np.clip(np.outer([1, -1], _PROBES).ravel(), lo, hi).tolist():
             with suppress(InputError):
-                sampled(self(epsilon))
+                formulate(self(epsilon))
                 return True
         return False
 

@@ -58,8 +58,8 @@ class Sampler:
         sample, _, form = self._read(self._build(epsilon), epsilon)
         if changed := [name for name in form if form[name] != self._form[name]]:
             raise InputError(
-                f"The model's shape changes: its {changed[0]} at ε = {epsilon} and at ε = {self.first} differ. "
-                "Only the numbers may depend on ε, so partition each part of the domain on its own."
+                f"The model's shape changes: its {changed[0]} at ε = {epsilon} and at ε = {self.first} "
+                "differ. Only the numbers may depend on ε, so partition each part on its own."
             )
         return sample
 
@@ -67,15 +67,15 @@ class Sampler:
         before, again = aligned([self._sample, self(self.first)])[1]
         if not np.allclose(before, again, rtol=ACCURATE, atol=ROUNDOFF * np.abs(before).max(initial=0)):
             raise InputError(
-                f"The model is not the same when it is built twice at ε = {self.first}. Draw random data once, "
-                "outside the function, or seed the generator inside it."
+                f"The model is not the same when it is built twice at ε = {self.first}. Draw random data "
+                "once, outside the function, or seed the generator inside it."
             )
 
 
 def fitted(
     build: Callable[[float], Model], domain: Domain, degree: float | None, symbol: str | None
 ) -> Patchwork | Formulation:
-    """The source of a problem: an affine one if the data turn out so. `degree` is None for the user's function."""
+    """The source of a problem, affine if the data turn out so. `degree` is None for a user's function."""
     lo, hi = floats(domain)
     a, b = window(lo, hi)
     sampler = Sampler(build, a + float(FRESH[0]) * (b - a))
@@ -184,7 +184,7 @@ def _standard(model: Formulation, tables: list[Sparse], noise: float, dual: bool
 
 
 def _check_weights(samples: Samples, fit: Fit, model: Formulation) -> None:
-    """Build the model between the roots of whatever weighs a nonlinear term, since it may not be convex there."""
+    """Build the model between the roots of whatever weighs a nonlinear term, where it may not be convex."""
     named = np.concatenate([[0], *(variable.columns - 1 for variable in model.recovery.variables)])
     weights = fit.coefficients[
         :, ~np.isin(fit.keys % samples.shape[1], named) & fit.coefficients[1:].any(0)

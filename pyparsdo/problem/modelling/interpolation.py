@@ -29,7 +29,7 @@ def window(lo: float, hi: float) -> tuple[float, float]:
 
 
 def _short_nodes(lo: float, hi: float, count: int) -> list[float]:
-    """Short binary fractions across the range: first the nearest to 0, then each as far from those as can be."""
+    """Short binary fractions across the range: the nearest to 0, then each far from the earlier ones."""
     grain = 2.0 ** math.floor(math.log2((hi - lo) / (2 * count)))
     grid = np.arange(math.ceil(lo / grain), math.floor(hi / grain) + 1) * grain
     nodes = [float(grid[np.abs(grid).argmin()])]
@@ -74,7 +74,7 @@ def of_low_degree(samples: Samples, lo: float, hi: float, degree: int, fresh: Ar
     worst = 0.0
     for place in (*(a + (b - a) * fresh).tolist(), a, b, *far):
         terms = np.maximum(scales, polyval(abs(place - origin), np.abs(coefficients)))
-        found = [(keys, polyval(place - origin, coefficients)), samples(place), (keys, terms)]
+        found = [(keys, np.asarray(polyval(place - origin, coefficients))), samples(place), (keys, terms)]
         ours, theirs, sizes = aligned(found)[1]
         worst = max(
             worst, (np.abs(ours - theirs) / np.where(sizes > 0, sizes, scales.min(initial=1))).max(initial=0)
@@ -86,7 +86,7 @@ def of_low_degree(samples: Samples, lo: float, hi: float, degree: int, fresh: Ar
 
 
 def by_chebyshev(samples: Samples, lo: float, hi: float) -> Fit | None:
-    """The fit to rounding error on a bounded range, if one of moderate degree converges and holds elsewhere."""
+    """The fit to rounding error on a bounded range, if one of moderate degree converges and holds."""
     origin, unit = lo / 2 + hi / 2, hi / 2 - lo / 2
     finest = np.clip(origin + unit * np.sin(np.linspace(-np.pi / 2, np.pi / 2, NODES[-1])), lo, hi)
     finest[[0, -1]] = lo, hi

@@ -35,7 +35,7 @@ class Fit:
     error: float = 0.0
 
     def at(self, epsilon: float) -> Sample:
-        return self.keys, polyval((epsilon - self.origin) / self.unit, self.coefficients)
+        return self.keys, np.asarray(polyval((epsilon - self.origin) / self.unit, self.coefficients))
 
     def misfit(self, epsilon: float, sample: Sample) -> float:
         """By how much it misses a sample, as a multiple of what its noise allows."""
