@@ -19,7 +19,7 @@ from ..presolve.polynomial import Prepared, presolve_polynomial, scaled
 from ..sdp.data import Data
 from ..sdp.polynomials import Polynomials, assembled, shifted, sizes, split
 from ..sdp.system import System
-from ..settings import SAFETY
+from ..settings import COARSE, SAFETY
 from ..settings.algorithm import JUNCTION
 from .charts import Chart
 from .layout import ROUNDS, end_error
@@ -128,12 +128,16 @@ def charted(given: Local, chart: Chart, lo: fmpq | None, hi: fmpq | None, dual: 
     first, last = chart.position(lo), chart.position(hi)
     place = first + FRACTIONS[0] * (last - first)
     prepared = presolve_polynomial(data, place)
+    system = System(prepared.reduced)
     for remaining in reversed(range(ROUNDS)):
-        system = System(prepared.reduced)
         exponents, rough = solution_exponents(system, float(place))
         if not (exponents.any() and remaining):
             break
-        prepared = scaled(prepared, exponents)
+        # Without an interior the iterates grow for ever, and their units would only merge the constraints.
+        other = System((rescaled := scaled(prepared, exponents)).reduced)
+        if other.independence(float(place)) < min(COARSE, system.independence(float(place))):
+            break
+        prepared, system = rescaled, other
     blur = exact(SAFETY * system.noise) if system.noise else ZERO
     left, right = (
         Edge("end", t, blur + end_error(chart, t, End(end)), given=True)

@@ -10,7 +10,7 @@ from flint import fmpq
 
 from ..algorithm.polynomial_layout import Charted
 from ..algorithm.tiling import Edge, Stretch, Tiling
-from ..numerics.arithmetic import double, eigenvalues
+from ..numerics.arithmetic import double
 from ..problem.patches import Patch
 from ..result.path import Frame, Path, Powers, Segment
 from ..result.records import Interval
@@ -61,7 +61,16 @@ class PolynomialAssembly(Assembly):
         degrees, chart = cast(Charted, tiling).degrees, tiling.chart
         b = double([list(term.b) for term in tiling.system.data.powers])
         offset = double(self.patch.offset(chart.origin, chart.unit).coeffs() or [0])
-        powers = Powers(b, offset, np.array(degrees.rows, dtype=float), degrees.primal, degrees.dual)
+        system = tiling.system
+        C = [np.stack(pair) for pair in zip(system.C, system.C_bar, strict=True)]
+        powers = Powers(
+            b,
+            C if system.affine else system.C_powers,
+            offset,
+            np.array(degrees.rows, dtype=float),
+            degrees.primal,
+            degrees.dual,
+        )
         return replace(super()._frame(tiling), powers=powers)
 
     def _part(self, tiling: Tiling, lo: Edge, hi: Edge, stretch: Stretch | None) -> Part:
@@ -144,8 +153,5 @@ def _drops_constraints(tiling: Charted, edge: Edge) -> bool:
 
 
 def _loses_rank(tiling: Tiling, edge: Edge) -> bool:
-    system = tiling.system.here(float(edge.position))
-    if not (system.moves_A and system.m):
-        return False
-    squares = eigenvalues(system.schur(system.identity(), system.identity()))
-    return bool(squares[0] <= max(ACCURATE, (SAFETY * float(edge.error)) ** 2) * max(1.0, squares[-1]))
+    system, zero = tiling.system, max(ACCURATE, (SAFETY * float(edge.error)) ** 2)
+    return bool(system.moves_A and system.independence(float(edge.position)) <= zero)

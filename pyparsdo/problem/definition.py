@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from flint import fmpq
-from pydantic import BaseModel, ConfigDict, InstanceOf
+from pydantic import BaseModel, ConfigDict, InstanceOf, PrivateAttr
 
 from ..errors import InputError, Unclear
 from ..numerics.journal import gave_way
@@ -23,7 +23,7 @@ from .files import FilePath, write_file
 from .modelling.formulation import Formulation, Standard
 from .modelling.recovery import Recovery
 from .patches import Domain as Domain
-from .patches import Patch, Patchwork, floats
+from .patches import Patch, Patchwork, Validity, floats
 from .readers.fields import Fields, is_json, parse_json, validate
 from .readers.matrices import is_list
 from .readers.numbers import NumberReader
@@ -83,6 +83,7 @@ class Problem(BaseModel):
 
     source: InstanceOf[Standard] | InstanceOf[Formulation] | InstanceOf[Patchwork]
     domain: Domain
+    _validity: Validity | None = PrivateAttr(None)
 
     def __init__(
         self,
@@ -132,8 +133,7 @@ class Problem(BaseModel):
 
     def _on(self, domain: Domain) -> tuple[Self, Domain]:
         """The problem with data for all of this domain, and the domain, whose missing ends a fit supplies."""
-        source = self.source
-        if not isinstance(source, Patchwork):
+        if (source := self._validity) is None:
             return self, domain
         lo, hi = (own if end is None else end for end, own in zip(domain, self.domain, strict=True))
         if source.covers(domain := parse_domain((lo, hi))):
@@ -143,7 +143,7 @@ class Problem(BaseModel):
                 "The domain reaches beyond the range on which the data were fitted. Make the problem again "
                 "on the wider domain."
             )
-        return self._from_source(source.refit(domain), domain), domain
+        return self._from_source(source.refit(domain), domain, replace(source, domain=domain)), domain
 
     @property
     def data(self) -> Data:
@@ -200,9 +200,10 @@ class Problem(BaseModel):
         return replace(conic, offset=offset if self.maximize else -offset), not self.maximize
 
     @classmethod
-    def _from_source(cls, source: Source, domain: Any = None) -> Self:
+    def _from_source(cls, source: Source, domain: Any = None, validity: Validity | None = None) -> Self:
         problem = cls.__new__(cls)
         problem._fill(source, domain)
+        problem._validity = validity
         return problem
 
     @classmethod
@@ -216,7 +217,8 @@ class Problem(BaseModel):
         if "pieces" not in document:
             return cls._from_fields(validate(document), model and Recovery.from_record(model))
         source = read_pieces(document, [record and Recovery.from_record(record) for record in model or ()])
-        return cls._from_source(source, document.get("domain", (source.patches[0].lo, source.patches[-1].hi)))
+        ends = source.patches[0].lo, source.patches[-1].hi
+        return cls._from_source(source, document.get("domain", ends), Validity(ends))
 
     def _model_record(self) -> Any:
         """The way back to a CVXPY model, as a tree of plain values and arrays."""
@@ -286,7 +288,9 @@ class Problem(BaseModel):
             )
         if None in (ends := parse_domain(domain)):
             raise InputError("A function is fitted on a bounded domain: give domain=(lo, hi).")
-        return cls._from_source(_in_best_form(fitted(partial(from_build, build), ends, None, None)), ends)
+        return cls._from_source(
+            _in_best_form(fitted(partial(from_build, build), ends, None, None)), ends, Validity(ends)
+        )
 
     @classmethod
     def trade_off(cls, f: Any, g: Any, constraints: Any = ()) -> Self:
@@ -343,7 +347,7 @@ def _in_best_form(source: Formulation | Patchwork) -> Source:
     return source
 
 
-def _by_substitution(model: Any, parameter: Any, domain: Any) -> tuple[Source, Domain]:
+def _by_substitution(model: Any, parameter: Any, domain: Any) -> tuple[Source, Domain, Validity]:
     """The source and the domain of a model that is not affine by CVXPY's rules.
 
     One that is given no domain, and is sound at only some ε, waits for that of `partition`.
@@ -356,15 +360,14 @@ def _by_substitution(model: Any, parameter: Any, domain: Any) -> tuple[Source, D
     ends = parse_domain(declared_range(parameter) if domain is None else domain)
 
     def refit(ends: Domain) -> Source:
-        source = _in_best_form(fitted(build, ends, build.degree, build.symbol))
-        return replace(source, refit=refit) if isinstance(source, Patchwork) else source
+        return _in_best_form(fitted(build, ends, build.degree, build.symbol))
 
     try:
-        return refit(ends), ends
+        return refit(ends), ends, Validity(ends, refit)
     except InputError as refusal:
         if domain is not None or not build.is_sound_somewhere(*floats(ends)):
             raise
-        return Patchwork((), refit, str(refusal)), ends
+        return Patchwork((), str(refusal)), ends, Validity(None, refit)
 
 
 @contextmanager

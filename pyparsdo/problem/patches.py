@@ -75,13 +75,12 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Patchwork:
-    """Patches from left to right. `refit` makes a model's source for a domain that they do not cover.
+    """Patches from left to right.
 
-    A model that is convex for only some ε has no patches until it is given a domain; `reason` says why.
+    A model that is convex for only some ε has none until it is given a domain; `reason` says why.
     """
 
     patches: tuple[Patch, ...]
-    refit: Callable[[Domain], "Patchwork | Standard | Formulation"] | None = None
     reason: str = ""
 
     @property
@@ -89,14 +88,6 @@ class Patchwork:
         if not self.patches:
             raise InputError(self.reason)
         return [patch.standard for patch in self.patches if patch.standard]
-
-    def covers(self, domain: Domain) -> bool:
-        if not self.patches:
-            return False
-        (lo, hi), first, last = domain, self.patches[0].lo, self.patches[-1].hi
-        return (first is None or (lo is not None and lo >= first)) and (
-            last is None or (hi is not None and hi <= last)
-        )
 
     @cached_property
     def standard(self) -> Standard:
@@ -109,6 +100,26 @@ class Patchwork:
             data=shifted(standard.data, patch.variable(ZERO), 1 / patch.unit),
             offset=tuple(offset[k] for k in range(max(2, offset.length()))),
         )
+
+
+@dataclass(frozen=True)
+class Validity:
+    """The range on which a model was sampled, if any, and how to make its source on another."""
+
+    domain: Domain | None
+    refit: Callable[[Domain], Patchwork | Standard | Formulation] | None = None
+
+    def covers(self, domain: Domain) -> bool:
+        if self.domain is None:
+            return False
+        (lo, hi), (first, last) = domain, self.domain
+        return (first is None or (lo is not None and lo >= first)) and (
+            last is None or (hi is not None and hi <= last)
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[Domain | None]]:
+        """A copy for another process goes without the model."""
+        return Validity, (self.domain,)
 
 
 def patch_at(patches: tuple[Patch, ...], epsilon: float) -> Patch:

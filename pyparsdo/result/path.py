@@ -10,13 +10,14 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from ..errors import InputError, Overflow
-from ..numerics.arithmetic import Array, horner, transpose
+from ..numerics.arithmetic import Array, horner, size, transpose
 from ..numerics.journal import attempting
 from ..presolve import Lift
 from ..presolve.flat import join
 from ..presolve.lift.attainment import Completion
 from ..presolve.lift.lifting import Completions
 from ..sdp.track import Piece
+from ..settings import SLACK
 from ..settings.result import AT_POLE, FALSE_POLE, OVERHANG, SHORT_PIECE, TAIL_START
 
 Attained = tuple[bool | None, bool | None]
@@ -26,11 +27,12 @@ Attained = tuple[bool | None, bool | None]
 class Powers:
     """What a frame of polynomial data has more. Its lift is in the chart's t, and leads to the chart's data.
 
-    `b` has a row for each power of t, and `offset` is a polynomial in (ε - origin) / unit. On a tail, the
-    chart's A_i, X and S are the given ones times |t| to the powers `rows`, `primal` and `dual`.
+    `b` and each panel's `C` run over the powers of t, and `offset` over those of (ε - origin) / unit. On a
+    tail, the chart's A_i, X and S are the given ones times |t| to the powers `rows`, `primal` and `dual`.
     """
 
     b: Array
+    C: list[Array]
     offset: Array
     rows: Array
     primal: int
@@ -312,15 +314,38 @@ def _without_false_pole(coefficients: Array, pole: int) -> tuple[Array, int]:
     return coefficients[dropped:], pole - dropped
 
 
+def _paired(data: Array, series: Array, piece: Piece) -> Array:
+    """The series of the inner product of a polynomial in t and a series in the piece's own variable."""
+    terms, root, step = len(series), piece.root, 1.0
+    data, value = data.reshape(len(data), series[0].size), np.zeros(terms + root * (len(data) - 1))
+    for k in range(len(data)):
+        value[k * root : k * root + terms] += step * (series.reshape(terms, -1) @ polyval(piece.centre, data))
+        data, step = data[1:] * np.arange(1, len(data))[:, None], step * piece.scale / (k + 1)
+    return value
+
+
+def _product(a: Array, b: Array) -> Array:
+    """That of two polynomials whose coefficients are stacks of matrices."""
+    result = np.zeros((len(a) + len(b) - 1, *a.shape[1:-1], b.shape[-1]))
+    for k, coefficient in enumerate(a):
+        result[k : k + len(b)] += coefficient @ b
+    return result
+
+
 def _value_series(frame: Frame, piece: Piece) -> tuple[tuple[Array, int], tuple[Array, int]]:
-    """The chart's value bᵀy and its derivative in t, each as a polynomial and the order of its pole."""
-    terms, root = len(piece.y), piece.root
-    b = frame.powers.b if frame.powers else np.array([frame.b, frame.b_bar])
-    value, step = np.zeros(terms + root * (len(b) - 1)), 1.0
-    for k in range(len(b)):
-        value[k * root : k * root + terms] += step * (piece.y @ polyval(piece.centre, b))
-        b, step = b[1:] * np.arange(1, len(b))[:, None], step * piece.scale / (k + 1)
-    value, pole = _without_false_pole(value, piece.pole_y)
+    """The chart's value and its derivative in t, each as a polynomial and the order of its pole.
+
+    It is bᵀy, unless moving constraints come so close together that y is large and its terms cancel.
+    """
+    powers, root = frame.powers, piece.root
+    if powers and (piece.pole_y > piece.pole_W or size(piece.y) > SLACK * max(1.0, size(*piece.W))):
+        X = (_product(_product(Y, W), transpose(Y)) for Y, W in zip(piece.Y, piece.W, strict=True))
+        shares = [_paired(C, x, piece) for C, x in zip(powers.C, X, strict=True)]
+        value, pole = np.array(list(zip_longest(*shares, fillvalue=0.0))).sum(1), piece.pole_W
+    else:
+        b = powers.b if powers else np.array([frame.b, frame.b_bar])
+        value, pole = _paired(b, piece.y, piece), piece.pole_y
+    value, pole = _without_false_pole(value, pole)
     slope = value * (np.arange(len(value)) - pole) / (root * piece.scale)
     if pole or root > 1:
         return (value, pole), _without_false_pole(slope, pole + root)

@@ -13,7 +13,18 @@ from random import Random
 import numpy as np
 from flint import fmpq
 
-from ..numerics.arithmetic import DOUBLE, Array, Real, cast, horner, like, number, precision, zeros
+from ..numerics.arithmetic import (
+    DOUBLE,
+    Array,
+    Real,
+    cast,
+    eigenvalues,
+    horner,
+    like,
+    number,
+    precision,
+    zeros,
+)
 from ..numerics.products import Operator
 from ..numerics.rational import ZERO, Key, largest
 from ..settings import in_words, rung
@@ -217,6 +228,12 @@ class System:
             return zeros((0, 0), self.b)
         parts = [panel.schur(h, x) for panel, h, x in zip(self.panels, H, X, strict=True)]
         return sum(parts[1:], parts[0])
+
+    def independence(self, epsilon: float) -> float:
+        """The square of the least singular value of A at ε, relative to the largest if that exceeds 1."""
+        here = self.here(epsilon)
+        squares = eigenvalues(here.schur(here.identity(), here.identity()))
+        return float(squares.min(initial=1.0) / squares.max(initial=1.0))
 
     def identity(self) -> Matrices:
         """The identity matrix."""

@@ -71,7 +71,7 @@ def test_a_maximization_is_held_as_a_minimization():
         ({"b": [np.inf]}, "finite"),
         ({"A_bar": []}, "A_bar has 0 matrices"),
         ({"higher": [{"D": 1}]}, "'D' is unknown; the fields are A, b, C"),
-        ({"higher": [{"b": [1]}]}, r"higher\[0\].b has 1 numbers"),
+        ({"higher": [{"b": [1, 2]}]}, r"higher\[0\].b has 2 numbers"),
         ({"blocks": [1, 1]}, "outside the blocks"),
         ({"blocks": [-2]}, "outside the blocks"),
         ({"blocks": [2, 0]}, "nonzero sizes"),
@@ -142,7 +142,7 @@ FILE = json.dumps(BASE | {"A": [[[1, 0], [0, 1]]]})
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (FILE[:-1] + ', "version": 2, "new": 1}', "version is 2"),
+        (FILE[:-1] + ', "version": 3, "new": 1}', "version is 3"),
         (FILE[:-1] + ', "format": "pyparsdo-partition"}', "format is"),
         (FILE[:-1] + ', "Cbar": 1}', "'Cbar' is unknown"),
         (FILE[:-1] + ', "b": [2]}', "'b' is given twice"),

@@ -8,6 +8,8 @@ import pytest
 
 from pyparsdo import InputError, Partition, Problem, partition
 
+RANDOM = np.random.default_rng(0)
+
 
 def run(problem, *domain, **options):
     return partition(problem, *domain, engine="embedded", **options)
@@ -43,11 +45,19 @@ def test_the_answers_are_in_the_terms_of_a_model_whose_equalities_move(tmp_path)
     loaded = Partition.load(tmp_path / "saved")
     for epsilon in (0.4, 1.9):
         p.value = epsilon
-        assert result.value(epsilon) == loaded.value(epsilon) == pytest.approx(model.solve(cp.CLARABEL), rel=1e-7)
+        assert (
+            result.value(epsilon)
+            == loaded.value(epsilon)
+            == pytest.approx(model.solve(cp.CLARABEL, ignore_dpp=True), rel=1e-7)
+        )
         np.testing.assert_allclose(loaded.evaluate("x", epsilon), x.value, atol=1e-5)
         for constraint in constraints:
-            np.testing.assert_allclose(result.solution(epsilon).dual(constraint), constraint.dual_value, atol=1e-4)
-    assert [change.subject for change in result.changes(result.transition_points[-1])] == ["constraints[1][2]"]
+            np.testing.assert_allclose(
+                result.solution(epsilon).dual(constraint), constraint.dual_value, atol=1e-4
+            )
+    assert [change.subject for change in result.changes(result.transition_points[-1])] == [
+        "constraints[1][2]"
+    ]
     assert result.value(result.where(value=5)) == pytest.approx([5])
     assert result.verify()
     result.plot(tmp_path / "plot.png", show=[x])
@@ -57,7 +67,9 @@ def test_a_model_that_is_convex_only_on_its_domain_waits_for_it():
     x, p = cp.Variable(), cp.Parameter()
     model = cp.Problem(cp.Minimize((1 - p) * cp.square(x - 1) + p**2 * cp.abs(x)))
     problem = Problem.from_cvxpy(model, p)
-    assert [point.epsilon for point in run(problem, (0.1, 0.9)).transition_points] == pytest.approx([3**0.5 - 1])
+    assert [point.epsilon for point in run(problem, (0.1, 0.9)).transition_points] == pytest.approx(
+        [3**0.5 - 1]
+    )
     with pytest.raises(InputError, match=r"At ε = .*not convex"):
         run(problem, (0.1, 1.001))
 
@@ -91,7 +103,9 @@ def test_a_kink_is_a_point_and_is_not_smoothed():
 @pytest.mark.parametrize(("step", "there"), [(lambda e: e >= 0, 1), (lambda e: e > 0, 0)])
 def test_a_jump_is_a_transition_with_the_value_of_the_function(step, there):
     result = run(Problem.from_function(floor_at(lambda e: e + step(e)), domain=(-1, 2)))
-    assert [(point.epsilon, point.value) for point in result.transition_points] == [(0, pytest.approx(there, abs=1e-13))]
+    assert [(point.epsilon, point.value) for point in result.transition_points] == [
+        (0, pytest.approx(there, abs=1e-13))
+    ]
     assert result.value([-1e-9, 0, 1e-9]) == pytest.approx([0, there, 1], abs=1e-8)
     assert result.verify()
 
@@ -117,7 +131,7 @@ def _concave(epsilon):
     [
         (_changing, r"shape changes.* at ε = (0\.[789]|1)"),
         (_concave, r"At ε = (0\.9|1).*not convex"),
-        (floor_at(lambda _, random=np.random.default_rng(0).random: random()), "not the same.*twice at ε"),
+        (floor_at(lambda _: RANDOM.random()), "not the same.*twice at ε"),
         (lambda _: 3, "At ε = .*must return a cvxpy.Problem"),
         (3, "must be a function"),
     ],
@@ -130,8 +144,9 @@ def test_a_function_is_refused_with_its_cause(build, message):
 def test_a_function_needs_a_domain_and_is_not_used_beyond_it():
     with pytest.raises(InputError, match="bounded domain"):
         Problem.from_function(floor_at(math.cos))
-    with pytest.raises(InputError, match="beyond the range"):
-        run(Problem.from_function(floor_at(math.cos), domain=(0, 1)), (0, 2))
+    for f in (math.cos, lambda e: min(e, 1.5)):
+        with pytest.raises(InputError, match="beyond the range"):
+            run(Problem.from_function(floor_at(f), domain=(0, 1)), (0, 2))
 
 
 def test_an_exception_in_the_function_reaches_the_user_with_its_place():

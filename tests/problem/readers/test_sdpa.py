@@ -148,7 +148,6 @@ def test_the_direction_moves_the_maximized_objective_or_the_right_hand_side(load
     ("text", "message"),
     [
         ("1\n2\n-2 2\n1", "same shape"),
-        ("1\n2\n2 -2\n1\n0 1 1 1 1", "moves both"),
         ("1\n2\n2 -2\n0\n1 1 1 1 1", "constraint matrix F1"),
     ],
 )
