@@ -114,7 +114,7 @@ def _key(result: Result, rows: list[list[str]]) -> list[str]:
     ]
     key += [printable(f"{dual.name} is {dual.form}") for dual in named[:MAX_CONSTRAINTS_SHOWN]]
     if re.search(r"\bconst\b", "\n".join([said, *key])):
-        key.append("const is an array of the model's data.")
+        key.append("const stands for data of the model.")
     if nameless := re.search(r"\bvar\d+\b", "\n".join([said, *key])):
         key.append(f"{nameless[0]} is a variable without a name; cvxpy.Variable(..., name=...) gives one.")
     return ["\n".join(key)] if key else []

@@ -191,6 +191,17 @@ def test_an_infinite_bound_is_not_active():
     assert "constraints[0]: 1 of 2 active" in str(result) and "constraints[0]: 0 of 2 active" in str(result)
 
 
+def test_a_name_holds_no_sample_of_data_that_move():
+    def build(t):
+        x = cp.Variable(name="x")
+        return cp.Problem(cp.Minimize(cp.square(x - 3) / 2 + cp.abs(x - t * t)))
+
+    result = partition(Problem.from_function(build, (1, 1.8)), engine="embedded")
+    assert story(result) == {round(2**0.5, 8): [("(x - const)", "positive", "zero", "zero")]}
+    assert result.evaluate("x", [1.2, 1.5]) == pytest.approx([2, 2.25])
+    assert result.where(value=0.375**2 / 2) == pytest.approx([2.625**0.5])
+
+
 def test_matrices_have_the_ranks_of_their_blocks():
     result = partition(Problem.load(STORED.parents[1] / "examples" / "elliptope.json"), engine="embedded")
     assert [result.changes(point) for point in result.points] == [

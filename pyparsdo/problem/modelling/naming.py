@@ -14,7 +14,7 @@ from .model import Model
 from .multipliers import Dual, Multipliers
 from .recovery import Cone, Variable
 from .rows import Rows
-from .spelling import Speller, core, unshaped
+from .spelling import Speller, core, is_zero, unshaped
 from .terms import SLACK, TIGHT, Kind, Term, cone_orders
 
 
@@ -62,7 +62,8 @@ class Naming:
 
     @cached_property
     def _speller(self) -> Speller:
-        return Speller(self._names | dict.fromkeys(self.model.line, self.model.parameter))
+        names = self._names | dict.fromkeys(self.model.line, self.model.parameter)
+        return Speller(names, sampled=not self.model.line)
 
     @cached_property
     def _constraints(self) -> list[tuple[str, Any, Any]]:
@@ -224,7 +225,7 @@ class Naming:
         y, cones = atom.args[1], cones if kind == "maximum" else cones[::-1]
         if x.is_constant():
             x, y, cones = y, x, cones[::-1]
-        if y.is_zero() and x.shape == atom.shape:
+        if is_zero(y) and x.shape == atom.shape:
             return self._entries("sign", x, cones)
         return Term("sign", _indexed(self._speller.name(x, y), atom.shape), tuple(atom.shape), cones)
 

@@ -22,12 +22,17 @@ def _kind(node: Any) -> str:
     return type(node).__name__
 
 
+def is_zero(node: Any) -> bool:
+    """Whether it is zero for every ε. A constant with a label may be a function of ε at one place."""
+    return bool(node.is_zero()) and not any(getattr(leaf, "label", None) for leaf in node.constants())
+
+
 def core(node: Any) -> Any:
     """The expression without what does not change its entries: wrappers, broadcasts and added zeros."""
     while not getattr(node, "label", None):
         if _kind(node) in ("Promote", "broadcast_to") or _kind(node).endswith("_wrap"):
             node = node.args[0]
-        elif _kind(node) == "AddExpression" and len(rest := [a for a in node.args if not a.is_zero()]) == 1:
+        elif _kind(node) == "AddExpression" and len(rest := [a for a in node.args if not is_zero(a)]) == 1:
             node = rest[0]
         else:
             break
@@ -41,10 +46,13 @@ def unshaped(node: Any) -> Any:
 
 
 class Speller:
-    """Spells with these names for the variables and the parameter, by their ids."""
+    """Spells with these names for the variables and the parameter, by their ids.
 
-    def __init__(self, names: Mapping[int, str]) -> None:
-        self._names, self._lossy = names, False
+    In a model that is `sampled` at one ε, a number with many digits may depend on ε, and is `const` too.
+    """
+
+    def __init__(self, names: Mapping[int, str], *, sampled: bool = False) -> None:
+        self._names, self._sampled, self._lossy = names, sampled, False
         self._taken: dict[str, list[tuple[int, ...]]] = {}
 
     def form(self, node: Any, level: int = _SUM) -> str:
@@ -54,10 +62,14 @@ class Speller:
         self._lossy = True
         return f"{text[: LONGEST // 2].rstrip()} ... {text[-LONGEST // 2 + 5 :].lstrip()}"
 
+    def factor(self, node: Any) -> str:
+        """A form that needs no further brackets."""
+        return self.form(node, _ATOM)
+
     def name(self, node: Any, minus: Any = None) -> str:
         """A form, of the node or of a difference, that can take an index and that no other one has."""
         self._lossy = False
-        text = self.form(node if minus is None else node - minus, _ATOM)
+        text = self.factor(node if minus is None else node - minus)
         key = (id(core(node)), id(minus)) if self._lossy else ()
         namesakes = self._taken.setdefault(text, [])
         namesakes += [key] * (key not in namesakes)
@@ -92,7 +104,8 @@ class Speller:
             if node.size > 1 or not np.isrealobj(node.value) or hasattr(node.value, "toarray"):
                 return self._omitted("const")
             value = float(np.asarray(node.value).item())
-            self._lossy |= float(f"{value:.6g}") != value
+            if float(f"{value:.6g}") != value:
+                return self._omitted("const" if self._sampled else f"{value:.6g}")
             return f"{value:.6g}", _ATOM
         if depth > _DEEPEST or not all(isinstance(arg, cp.Expression) for arg in args):
             return self._omitted("...")
@@ -124,7 +137,7 @@ class Speller:
             inner, order = differenced, order + 1
         if order:
             return f"diff({self._at(inner, _SUM, depth)}{f', {order}' if order > 1 else ''})", _ATOM
-        terms = [arg for arg in node.args if not arg.is_zero()] or node.args[:1]
+        terms = [arg for arg in node.args if not is_zero(arg)] or node.args[:1]
         texts = [self._at(arg, _PRODUCT, depth) for arg in terms[:_MOST]]
         texts += [self._omitted("...")[0]] if len(terms) > _MOST else []
         rest = (f" - {text[1:]}" if text.startswith("-") else f" + {text}" for text in texts[1:])
