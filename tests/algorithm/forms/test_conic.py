@@ -222,7 +222,7 @@ def test_a_long_path_is_stored_by_its_changes_and_loads_as_it_was(long, tmp_path
 def test_a_long_table_and_its_figure_stay_short(long, tmp_path):
     assert len(str(long).splitlines()) < 60 and "259 rows" in str(long)
     assert long._repr_html_().count("<tr") == 42
-    assert max(len(panel.lines) for panel in long.plot(tmp_path / "figure.png").axes) <= 3
+    assert max(len(panel.lines) for panel in long.plot(tmp_path / "figure.png", ranks=True).axes) <= 3
 
 
 @pytest.mark.parametrize("fault", ["rank", "kind", "value", "place"])
