@@ -13,17 +13,18 @@ from ..algorithm.polynomial_layout import Charted, Local, charted, polynomial_ch
 from ..algorithm.sweep import algorithm_1
 from ..algorithm.tiling import Edge, Job, Tiling
 from ..errors import InputError, NumericalError
-from ..numerics.arithmetic import exact
+from ..numerics.arithmetic import exact, size
 from ..numerics.effort import Stop, until
 from ..numerics.journal import gave_way, using
 from ..numerics.process import exclusively
+from ..presolve.flat import join
 from ..problem.definition import Domain, Problem
 from ..problem.patches import Joint, Patch, floats
 from ..result.partition import in_user_sense
 from ..result.path import Path
 from ..result.records import HOLES, Interval, Point, Status
 from ..sdp.memory import check_memory
-from ..settings import DOUBLE
+from ..settings import DOUBLE, RELIABLE
 from .assembly import Findings, Listing, decimal_digits
 from .given_ranks import Ranks, record_fields
 from .polynomial_assembly import PolynomialAssembly
@@ -160,6 +161,18 @@ def _joined(sections: list[_Section], parts: list[Findings], digits: int) -> Fin
     return Findings(listing.intervals, points, replace(Path.empty(), windows=[*single, *whole]))
 
 
+def _agree(before: Path, after: Path, place: float, invariant: bool) -> bool:
+    """Whether a jump of the data leaves the value, and fixed subspaces, as they were."""
+    try:
+        (X, _, S, *_), (other_X, _, other_S, *_) = before.solution(place), after.solution(place)
+    except InputError:
+        return False
+    left, right = (float(path.value(np.array([place]))[0]) for path in (before, after))
+    zero = RELIABLE * max(size(*X), size(*other_X)) * max(size(*S), size(*other_S))
+    overlap = max(abs(np.vdot(join(a), join(b))) for a, b in ((X, other_S), (other_X, S)))
+    return abs(left - right) <= max(zero, RELIABLE * abs(left)) and not (invariant and overlap > zero)
+
+
 def _at_joint(
     section: _Section,
     edge: Edge,
@@ -176,9 +189,11 @@ def _at_joint(
     except InputError:
         return None
     same = {(side.rank_X, side.rank_S) for side in sides} == {(sum(rank_X), sum(rank_S))}
-    smooth = same and sides[0].kind == sides[1].kind and section.joint in ("smooth", "kink")
-    kind: Literal["transition", "singular"] = "singular" if smooth else "transition"
     at, error = np.array([place]), max(section.patch.error, math.ulp(place))
+    smooth = same and sides[0].kind == sides[1].kind
+    if smooth and section.joint in ("jump", "jump after"):
+        smooth = _agree(before, after, place, sides[0].kind == "invariancy")
+    kind: Literal["transition", "singular"] = "singular" if smooth else "transition"
     return Point(
         kind=kind,
         epsilon=place,

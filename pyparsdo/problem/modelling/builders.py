@@ -3,14 +3,17 @@
 import reprlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.quad_form import QuadForm
 
 from ...errors import InputError
+from ...settings import RELIABLE
 from .canonical import formulate
 from .model import Model, checked_name, fixed_model, substituted
 
@@ -24,6 +27,27 @@ def at(epsilon: float) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"At ε = {epsilon}: {error}") from None
+
+
+def _quadratic_forms(node: Any) -> Iterator[Any]:
+    if isinstance(node, QuadForm):
+        yield node
+        return
+    for part in node if isinstance(node, list) else node.args:
+        yield from _quadratic_forms(part)
+
+
+def _with_smooth_factors(model: Model) -> Model:
+    """Write each definite quadratic form by its Cholesky factor. CVXPY's may jump as the matrix moves."""
+    squares = {}
+    for form in _quadratic_forms([model.objective, model.constraints]):
+        x, P = form.args
+        if P.is_constant() and not (P.is_complex() or x.is_complex()) and isinstance(P.value, np.ndarray):
+            values = np.linalg.eigvalsh(P.value)
+            if (sign := np.sign(values[0])) and (sign * values).min() > RELIABLE * np.abs(values).max():
+                squares[id(form)] = sign * cp.sum_squares(np.linalg.cholesky(sign * P.value).T @ x)
+    objective, constraints = substituted([model.objective, model.constraints], squares)
+    return replace(model, objective=objective, constraints=constraints)
 
 
 class Substitution:
@@ -86,9 +110,8 @@ class Substitution:
                     raise InputError(
                         f"{reprlib.repr(str(self._constants[key]))} is not finite. Choose a narrower domain."
                     )
-            return fixed_model(
-                self._problem, self._name, values | {key: cp.Constant(x) for key, x in numbers.items()}
-            )
+            values |= {key: cp.Constant(number) for key, number in numbers.items()}
+            return _with_smooth_factors(fixed_model(self._problem, self._name, values))
 
 
 def from_build(build: Callable[[float], Any], epsilon: float) -> Model:
@@ -105,4 +128,4 @@ def from_build(build: Callable[[float], Any], epsilon: float) -> Model:
     with at(epsilon):
         if not isinstance(problem, cp.Problem):
             raise InputError(f"build must return a cvxpy.Problem, not {reprlib.repr(problem)}.")
-        return fixed_model(problem)
+        return _with_smooth_factors(fixed_model(problem))

@@ -110,6 +110,24 @@ def test_a_jump_is_a_transition_with_the_value_of_the_function(step, there):
     assert result.verify()
 
 
+def test_a_quadratic_form_whose_eigenvalues_cross_has_no_point():
+    def build(a):
+        x = cp.Variable(2)
+        return cp.Problem(cp.Minimize(cp.quad_form(x, np.diag([1 + a, 2 - a]))), [cp.sum(x) >= 1])
+
+    result = run(Problem.from_function(build, domain=(0.25, 0.75)))
+    assert result.resolved and not result.points
+    assert result.value(0.6) == pytest.approx(1.6 * 1.4 / 3, rel=1e-12)
+
+
+def test_a_jump_that_changes_only_the_spelling_is_no_transition():
+    def build(e):
+        x = cp.Variable()
+        return cp.Problem(cp.Minimize(x), [(1 + (e > 0.5)) * (x - e) >= 0])
+
+    assert [point.kind for point in run(Problem.from_function(build, domain=(0, 1))).points] == ["singular"]
+
+
 def test_data_that_no_polynomial_fits_leave_a_sliver_unresolved():
     result = run(Problem.from_function(floor_at(math.sqrt), domain=(0, 1)))
     sliver, rest = result.intervals
