@@ -1,8 +1,7 @@
 """Charts for polynomial data, each with a presolve of its own.
 
 A bounded chart is centred on its part of the domain, which keeps its powers of t apart. A domain that is far
-wider than the distance over which the data change is cut into parts of growing width. On an infinite tail
-each constraint, b and C are divided by their own power of |ε|, which changes no subspace.
+wider than the distance over which the data change is cut into parts of growing width.
 """
 
 import math
@@ -10,32 +9,25 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from flint import fmpq, fmpq_poly
+from flint import fmpq
 
 from ..numerics.arithmetic import exact, log2
 from ..numerics.rational import ONE, ZERO
 from ..presolve import End
 from ..presolve.polynomial import Prepared, presolve_polynomial, scaled
 from ..sdp.data import Data
-from ..sdp.polynomials import Polynomials, assembled, shifted, sizes, split
+from ..sdp.polynomials import shifted, sizes
 from ..sdp.system import System
 from ..settings import COARSE, SAFETY
 from ..settings.algorithm import JUNCTION
 from .charts import Chart
 from .layout import ROUNDS, end_error
+from .tails import Degrees, on_tail
 from .tiling import FRACTIONS, Edge, Tiling
 from .units import solution_exponents
 
 _GRAIN = 64
 """The origin is rounded to this fraction of the width, to keep the rationals short."""
-
-
-class Degrees(NamedTuple):
-    """On a tail, A_i was multiplied by |t|**rows[i], X by |t|**primal and S by |t|**dual."""
-
-    rows: tuple[int, ...]
-    primal: int = 0
-    dual: int = 0
 
 
 @dataclass(kw_only=True)
@@ -102,29 +94,11 @@ def _bounded(given: Local, lo: fmpq, hi: fmpq) -> Chart:
     return Chart(origin, fmpq(2) ** round(exponent), ONE)
 
 
-def _on_tail(data: Data, tail: int) -> tuple[Data, Degrees]:
-    """The data, whose variable is -1/t, times the powers of |t| that make them polynomials in t."""
-    A, b, C = split(data)
-    dual, *rows = (max((p.degree() for p in matrix.values()), default=0) for matrix in (C, *A))
-    primal = max((p.degree() - row for p, row in zip(b, rows, strict=True) if p), default=0)
-
-    def turned(p: fmpq_poly, degree: int) -> fmpq_poly:
-        terms = [p[k] * (-1) ** k * (-tail) ** degree for k in range(degree, -1, -1)]
-        return fmpq_poly(terms)
-
-    def matrix(entries: Polynomials, degree: int) -> Polynomials:
-        return {key: turned(p, degree) for key, p in entries.items()}
-
-    sides = [turned(p, row + primal) for p, row in zip(b, rows, strict=True)]
-    turned_data = assembled(data.blocks, list(map(matrix, A, rows)), sides, matrix(C, dual), data.noise)
-    return turned_data, Degrees(tuple(rows), primal, dual)
-
-
 def charted(given: Local, chart: Chart, lo: fmpq | None, hi: fmpq | None, dual: bool) -> Charted:
     """An empty tiling, in units that suit the solution at its first seed."""
-    data, degrees = given.about(chart.origin, chart.unit), Degrees(())
+    data, degrees = given.about(chart.origin, chart.unit), Degrees()
     if chart.tail:
-        data, degrees = _on_tail(data, chart.tail)
+        data, degrees = on_tail(data, chart.tail)
     first, last = chart.position(lo), chart.position(hi)
     place = first + FRACTIONS[0] * (last - first)
     prepared = presolve_polynomial(data, place)

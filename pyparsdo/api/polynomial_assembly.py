@@ -70,6 +70,7 @@ class PolynomialAssembly(Assembly):
             np.array(degrees.rows, dtype=float),
             degrees.primal,
             degrees.dual,
+            degrees.mixing,
         )
         return replace(super()._frame(tiling), powers=powers)
 

@@ -37,6 +37,8 @@ class Powers:
     rows: Array
     primal: int
     dual: int
+    mixing: Array | None = None
+    """The steps by which the constraints of a tail were mixed first, as in `algorithm.tails.Degrees`."""
 
 
 @dataclass(frozen=True)
@@ -200,6 +202,8 @@ class Path:
         if frame.tail:
             X, S = ([M / abs(t) ** k for M in side] for side, k in ((X, powers.primal), (S, powers.dual)))
             y = y * abs(t) ** (powers.rows - powers.dual)
+            for k, i, power, weight in () if powers.mixing is None else powers.mixing[::-1]:
+                y[int(i)] += weight * (-1 / t) ** int(power) * y[int(k)]
         return X, y, S
 
     def _ordered(self, stacks: list[Array]) -> list[Array]:

@@ -99,6 +99,16 @@ def test_a_tail_on_which_the_constraints_move():
     assert len(result.intervals) == 3 and result.verify()
 
 
+def test_constraints_that_merge_on_a_tail_are_parted():
+    """x + y + z = 1 and y = z, the second spelled with ε times the first."""
+    A, A_bar = [[1, 1, 1], [0, 1, -1]], [None, [1, 1, 1]]
+    problem = Problem(A=A, A_bar=A_bar, b=[1, 0], b_bar=[0, 1], C=[0, 1, 3], C_bar=[1, 0, 0], blocks=[-3])
+    result = run(problem, (None, None))
+    assert [point.epsilon for point in result.points] == [2]
+    assert result.value([-1e6, 1e6]) == pytest.approx([-1e6, 2], rel=1e-10)
+    assert result.verify()
+
+
 def test_only_a_problem_that_needs_it_is_written_as_version_2(tmp_path):
     for problem, version in (
         (case("turning-elliptope"), 2),

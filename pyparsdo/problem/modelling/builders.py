@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...settings import RELIABLE
 from .canonical import formulate
 from .model import Model, checked_name, fixed_model, substituted
+from .spelling import Speller
 
 _PROBES = 0.41, 0.87, 1.7, 0.013, 7.3, 130.0, 1.1e4, 1.3e6
 
@@ -68,6 +69,9 @@ class Substitution:
         degrees = list(map(self._degree, [problem.objective, *problem.constraints, *ends]))
         self.degree = max(1.0, *degrees)
         self.symbol = str(parameter.name())
+        # The names of the model's terms are spelled from a sample, and must not hold its numbers.
+        speller, moving = Speller({parameter.id: self._name}), self._constants | {id(parameter): parameter}
+        self._labels = {key: speller.factor(node) for key, node in moving.items()}
 
     def _degree(self, node: Any) -> float:
         """Infinite for no polynomial. Notes the parts that depend on the parameter alone."""
@@ -111,6 +115,8 @@ class Substitution:
                         f"{reprlib.repr(str(self._constants[key]))} is not finite. Choose a narrower domain."
                     )
             values |= {key: cp.Constant(number) for key, number in numbers.items()}
+            for key, label in self._labels.items():
+                values[key].label = label
             return _with_smooth_factors(fixed_model(self._problem, self._name, values))
 
 
