@@ -78,8 +78,9 @@ def _called(function: Callable[..., str], arguments: list[str], seconds: float) 
 def _serve(package: str) -> None:
     # Ctrl-C at a terminal reaches both processes, and is the other's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with open(os.dup(1), "w", buffering=1) as replies:
-        # Whatever Julia prints must not be taken for a reply.
+    with open(os.dup(0)) as requests, open(os.dup(1), "w", buffering=1) as replies, open(os.devnull) as empty:
+        # Julia gets other standard streams: it prints to them, and makes them non-blocking.
+        os.dup2(empty.fileno(), 0)
         os.dup2(2, 1)
         try:
             bridge, versions = _load(package)
@@ -87,7 +88,7 @@ def _serve(package: str) -> None:
             print(json.dumps({"error": _first_line(error)}), file=replies)
             return
         print(json.dumps({"answer": versions}), file=replies)
-        for request in sys.stdin:
+        for request in requests:
             seconds, function, *arguments = json.loads(request)
             try:
                 reply = {"answer": _called(getattr(bridge, function), arguments, seconds)}

@@ -74,8 +74,11 @@ def test_a_batch_runs_on_the_threads_of_a_dask_worker(julia):
         assert_elliptope(result, "julia", "it is a stand-in")
 
 
-def test_what_julia_prints_is_no_reply(julia):
-    assert julia("os.write(1, b'noise\\n')") == "6"
+@pytest.mark.skipif(os.name != "posix", reason="changes a POSIX flag")
+def test_what_julia_does_to_its_standard_streams_does_not_reach_the_exchange(julia):
+    first = process_of_julia()
+    assert julia("os.write(1, b'noise\\n'), os.set_blocking(0, False), os.read(0, 1)") == "(6, None, b'')"
+    assert process_of_julia() == first
 
 
 def test_an_exception_leaves_julia_running_and_a_crash_starts_another(julia):
