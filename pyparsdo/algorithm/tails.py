@@ -40,7 +40,7 @@ def _reduce_rows(A: list[Polynomials], b: list[fmpq_poly], layout: Layout) -> Ar
 
     Each step can be undone for every ε, so nothing changes but y. Returns the steps.
     """
-    steps = []
+    steps: list[list[object]] = []
     while True:
         used = [k for k, matrix in enumerate(A) if matrix]
         degrees = [_degree(A[k]) for k in used]
