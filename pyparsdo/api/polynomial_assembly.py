@@ -109,12 +109,20 @@ class PolynomialAssembly(Assembly):
         return Alone(interval.model_copy(update={"lo": place, "hi": place}), path)
 
     def _add_end(self, tiling: Charted, edge: Edge, side: int) -> None:
-        """Where the constraints lose rank at an end, the value there need not be its limit."""
-        jumps = (_diverges(edge) and _loses_rank(tiling, edge)) or _drops_constraints(tiling, edge)
-        if not jumps or math.isinf(place_of(tiling, edge, side)):
+        """Where A moves, the value at an end need not be its limit. It is unknown if A loses rank there."""
+        lost = (_diverges(edge) and _loses_rank(tiling, edge)) or _drops_constraints(tiling, edge)
+        may_jump = lost or (edge.given and tiling.system.moves_A and _diverges(edge))
+        if not may_jump or math.isinf(place_of(tiling, edge, side)):
             return
-        if (found := self._solved(tiling, edge)).interval.kind == "unresolved":
+        if (found := self._solved(tiling, edge)).interval.kind != "unresolved":
+            return
+        if lost:
             self.add(found.interval)
+        else:
+            self._windows.pop()
+            self.job.note(
+                f"The value at ε = {found.interval.lo:.12g} is its limit, since {found.interval.reason}."
+            )
 
     def _add_between_holes(self, tiling: Tiling, edge: Edge) -> None:
         found = self._solved(tiling, edge)

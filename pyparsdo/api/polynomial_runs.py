@@ -27,7 +27,7 @@ from ..sdp.memory import check_memory
 from ..settings import DOUBLE, RELIABLE
 from .assembly import Findings, Listing, decimal_digits
 from .given_ranks import Ranks, record_fields
-from .polynomial_assembly import PolynomialAssembly
+from .polynomial_assembly import Alone, PolynomialAssembly
 from .runs import Run
 from .single_places import solved_alone
 
@@ -59,7 +59,7 @@ class PolynomialRun(Run):
             job = self._job(Polynomial(), self._engine, tilings)
             with until(self.deadline), using("Algorithm 1"):
                 stop = algorithm_1(job, tilings)
-            with until(self.last), using("assembly"):
+            with until(math.inf), using("assembly"):
                 parts = [self._assembled(job, stop, section) for section in sections]
             intervals, points, path = _joined(sections, parts, self.digits)
         finite = [k for k, interval in enumerate(intervals) if interval.kind not in HOLES]
@@ -113,9 +113,18 @@ class PolynomialRun(Run):
             lo, hi = floats(section.ends)
             nothing = Interval(kind="unresolved", lo=lo, hi=hi, reason=section.reason, status=section.status)
             return Findings([nothing], [], replace(Path.empty(), windows=[(lo, hi, Path.empty())]))
-        alone = partial(solved_alone, self._affine, section.patch, self._dual)
+        alone = partial(self._alone, section.patch)
         assembly = PolynomialAssembly(job, section.tiling.prepared, stop, patch=section.patch, alone=alone)
         return assembly.findings(section.tiling)
+
+    def _alone(self, patch: Patch, epsilon: fmpq, error: fmpq) -> Alone:
+        with until(self.deadline), Stop() as stop:
+            return solved_alone(self._affine, patch, self._dual, epsilon, error)
+        place = float(epsilon)
+        return Alone(
+            Interval(kind="unresolved", lo=place, hi=place, reason=stop.reason, status=stop.status),
+            Path.empty(),
+        )
 
     def _affine(self, problem: Problem, domain: Domain) -> Findings:
         run = Run(problem, domain, "embedded", self.digits, self.deadline, self.last, lambda _: None)

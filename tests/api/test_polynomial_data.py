@@ -85,6 +85,15 @@ def test_the_solution_jumps_where_a_constraint_vanishes_at_an_irrational_place(t
     assert result.verify()
 
 
+@pytest.mark.parametrize("lo", [0, -1])
+def test_the_value_jumps_where_an_inequality_vanishes(lo):
+    """min x over x ≥ 0 with ε² x ≥ ε², which asks for nothing at 0."""
+    problem = Problem(A=[[0, -1]], b=[0], C=[1, 0], higher=[{"A": [[1, 0]], "b": [1]}], blocks=[-2])
+    result = run(problem, (lo, 1))
+    assert result.resolved and len(result.transition_points) == -lo
+    assert result.value([0, 1e-3]) == pytest.approx([0, 1], abs=1e-10)
+
+
 def test_the_tails_of_an_infinite_domain_have_the_right_solutions():
     """The elliptope at ε² - 1."""
     result = run(case("folded-elliptope"), (None, None))

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from pyparsdo import InputError, Partition, Problem, partition
+from pyparsdo.problem.modelling.piecewise import Unfitted, covering
+from pyparsdo.problem.modelling.samples import Samples
 
 RANDOM = np.random.default_rng(0)
 
@@ -128,11 +130,18 @@ def test_a_jump_that_changes_only_the_spelling_is_no_transition():
     assert [point.kind for point in run(Problem.from_function(build, domain=(0, 1))).points] == ["singular"]
 
 
-def test_data_that_no_polynomial_fits_leave_a_sliver_unresolved():
-    result = run(Problem.from_function(floor_at(math.sqrt), domain=(0, 1)))
-    sliver, rest = result.intervals
-    assert (sliver.kind, rest.kind) == ("unresolved", "invariancy") and sliver.hi < 1e-5
-    assert result.value(1e-4) == pytest.approx(0.01, rel=1e-12)
+def test_a_value_of_its_own_at_one_place_is_left_unresolved():
+    result = run(Problem.from_function(floor_at(np.sign), domain=(-1, 2)))
+    _, sliver, _ = result.intervals
+    assert sliver.kind == "unresolved" and -1e-15 < sliver.lo < 0 < sliver.hi < 1e-15
+    assert result.value([-1e-9, 0, 1e-9], fill=True) == pytest.approx([-1, math.nan, 1], nan_ok=True)
+
+
+def test_a_root_is_fitted_up_to_a_sliver_at_its_branch_point():
+    sliver, *fits = covering(Samples(lambda e: (np.array([0]), np.array([e**0.5])), (2, 1)), 0, 1)
+    assert isinstance(sliver, Unfitted) and sliver.hi < 1e-5
+    for fit in fits:
+        assert fit.at(middle := (fit.lo + 2 * fit.hi) / 3)[1] == pytest.approx([middle**0.5], rel=1e-14)
 
 
 def _changing(epsilon):
