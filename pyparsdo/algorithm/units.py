@@ -22,7 +22,8 @@ def domain_exponents(data: Data, lo: fmpq | None, hi: fmpq | None) -> Array:
     at every distance from one ε, so that only the domain tells which units suit its solution.
     """
     n, chart = sum(data.cones), centred_chart(data)
-    reach = max((abs(end - chart.origin) for end in (lo, hi) if end is not None), default=0)
+    # An infinite end does not tell a unit, but the domain reaches at least as far as the present one.
+    reach = max(chart.unit if end is None else abs(end - chart.origin) for end in (lo, hi))
     if not reach or chart.vanishes or abs(bits := log2(reach / chart.unit)) < 2 * UNEVEN:
         return np.zeros(n, np.int64)
     centred = chart.data(data)
