@@ -6,6 +6,7 @@ writing of the texts. To record anew, run this file where Julia works, with `tes
 
 import gzip
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import engine_problems as problems
@@ -18,6 +19,8 @@ from pyparsdo.engines.julia import wire
 from pyparsdo.engines.julia.bridge import JuliaEngine
 from pyparsdo.engines.julia.runtime import Runtime
 from pyparsdo.engines.julia.worker import REVISION
+from pyparsdo.sdp.data import Term
+from pyparsdo.sdp.system import System
 from pyparsdo.sdp.track import Track
 
 RECORDING = Path(__file__).with_name("recording.json.gz")
@@ -38,6 +41,21 @@ def moving_b(engine):
     track = engine.track(known.system, known.node(2.0, [1, 1]), fmpq(15, 8))
     assert (track.outcome, track.node.epsilon) == ("end", 1.875)
     assert_pieces(known, track, 2.0, 1.875)
+
+
+def curved(engine):
+    """The elliptope with ε³ in place of ε, and with its first constraint times 1 + ε."""
+    plain = problems.elliptope()
+    data, nought = plain.system.data, (fmpq(0),) * 3
+    terms = Term(1, (data.A[0], {}, {}), (fmpq(1), *nought[1:]), {}), Term(3, ({},) * 3, nought, data.C_bar)
+
+    def solution(epsilon):
+        X, y = plain.solution(epsilon**3)
+        return X, np.array(y) / [1 + epsilon, 1, 1]
+
+    known = problems.Known(System(replace(data, C_bar={}, terms=terms)), solution)
+    track = engine.track(known.system, known.node(1.0, [2]), fmpq(17, 16))
+    assert_pieces(known, track, 1.0, 1.0625)
 
 
 def pole(engine):
@@ -62,7 +80,7 @@ def components(engine):
     np.testing.assert_allclose(found.X[0][0], [[1, a, a], [a, 1, 1], [a, 1, 1]], atol=1e-9)
 
 
-SCENES = [crossing, moving_b, pole, end_of_invariancy, components]
+SCENES = [crossing, moving_b, curved, pole, end_of_invariancy, components]
 
 
 def watch(patch):
