@@ -262,6 +262,8 @@ class Problem(BaseModel):
         """
         from .modelling.model import parametric_model
 
+        if hasattr(model, "variables"):
+            check_model(0, sum(variable.size for variable in model.variables()))  # however ε enters
         try:
             line = parametric_model(model, parameter)
             formulation = _formulated(line)

@@ -82,7 +82,6 @@ def path_record(path: ConicPath) -> Record:
         "knots": _joined([np.array([knot.epsilon for knot in piece.knots]) for piece in pieces], float),
         "rows": _joined([knot.rows for knot in knots], int),
         "amounts": _joined([knot.amounts for knot in knots], float),
-        "watched": _joined([np.zeros(0) if knot.watched is None else knot.watched for knot in knots], float),
         "entries": np.array([(numbers[ledger], changes) for ledger, changes in entries]),
         "changed": _joined([ledger.places[:length] for ledger, length in lengths.items()], np.int32),
         "signs": _joined([ledger.values[:length] for ledger, length in lengths.items()], np.int8),
@@ -94,9 +93,7 @@ def restored_path(record: Record) -> ConicPath:
     changes = zip(_split(record["changed"]), _split(record["signs"]), strict=True)
     ledgers = [Ledger(len(program.cones.owner), places, values) for places, values in changes]
     entries = [Entry(ledgers[k], length) for k, length in record["entries"].tolist()]
-    watched = _split(record["watched"]) if "watched" in record else [np.zeros(0)] * (len(entries) - count)
-    kept = (values if len(values) else None for values in watched)
-    parts = zip(entries[count:], _split(record["rows"]), _split(record["amounts"]), kept, strict=True)
+    parts = zip(entries[count:], _split(record["rows"]), _split(record["amounts"]), strict=True)
     columns = zip(
         record["places"].tolist(),
         *(_split(record[name]) for name in ("values", "knots", "series")),
