@@ -19,7 +19,6 @@ class RowModel:
         self.conic, self.layout, self._bulk = conic, conic.layout, abs(conic.A)
         self._x_units = np.zeros(conic.A.shape[1])
         self._x_units[lift.columns] = lift.column_units
-        self._z_units = abs(lift.back) @ lift.row_units
         self._s_units = abs(lift.back) @ (1 / lift.row_units)
         layout, count = self.layout, conic.A.shape[0]
         self._block = np.repeat(np.arange(len(layout.orders)), layout.orders)

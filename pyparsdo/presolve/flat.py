@@ -10,10 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..errors import NoConvergence, Overflow
-from ..numerics.arithmetic import Array, double, size, spectrum, symmetric, transpose
+from ..numerics.arithmetic import Array, definite, double, size, spectrum, symmetric, transpose
 from ..numerics.effort import spend
 from ..numerics.products import Operator
-from ..numerics.rank import exceeds
 from ..sdp.data import Entries
 
 
@@ -127,8 +126,10 @@ class Layout:
 
     def exceeds(self, flat: Array, margin: float) -> bool:
         """Whether every eigenvalue of the matrix is above `margin`."""
-        stacks = (flat[stack] for stack in self.stacks if stack.shape[1] > 1)
-        return bool((flat[self.diagonal] > margin).all() and size(flat) < np.inf) and exceeds(stacks, margin)
+        if not ((flat[self.diagonal] > margin).all() and size(flat) < np.inf):
+            return False
+        stacks = (stack for stack in self.stacks if stack.shape[1] > 1)
+        return all(definite(flat[stack] - margin * np.eye(stack.shape[1])) for stack in stacks)
 
 
 def join(matrices: Sequence[Array]) -> Array:

@@ -333,7 +333,7 @@ class Problem(BaseModel):
 def _formulated(model: "Model") -> Formulation:
     from .modelling.canonical import formulate
 
-    check_model(*(sum(part.copy.size for part in parts) for parts in (model.cones, model.variables)))
+    model.check_memory()
     return formulate(model)
 
 

@@ -20,12 +20,15 @@ class Filler:
 
     def solve(self, epsilon: float) -> Answer:
         """The whole answer. Only its value is kept."""
-        with exclusively(self._extent):
-            answer = self._solver.solve(epsilon)
+        answer = self._answer(epsilon)
         self._values[epsilon] = answer.value
         if answer.status != "optimal":
             self.faults[epsilon] = answer.reason or f"the problem is {answer.status}"
         return answer
+
+    def _answer(self, epsilon: float) -> Answer:
+        with exclusively(self._extent):
+            return self._solver.solve(epsilon)
 
     def value(self, epsilon: float) -> float:
         """The value, for which each ε is solved only once."""

@@ -11,7 +11,7 @@ from ..numerics.process import exclusively
 from ..presolve.chain import Chain
 from ..presolve.flat import join
 from ..problem.definition import Problem
-from ..problem.patches import Patch, patch_at
+from ..problem.patches import patch_at
 from ..sdp.polynomials import derivative, frozen
 from .filling import Filler
 
@@ -23,22 +23,16 @@ class PolynomialFiller(Filler):
         self._patches, self._dual = problem._patches, bool(problem.recovery and problem.recovery.dual)
         self._values, self.faults = {}, {}
 
-    def solve(self, epsilon: float) -> Answer:
-        answer = self._answer(patch_at(self._patches, epsilon), epsilon)
-        self._values[epsilon] = answer.value
-        if answer.status != "optimal":
-            self.faults[epsilon] = answer.reason or f"the problem is {answer.status}"
-        return answer
-
     def sketch(self, epsilon: float, deadline: float) -> tuple[float, float]:
         try:
             with until(deadline):
-                answer = self._answer(patch_at(self._patches, epsilon), epsilon)
+                answer = self._answer(epsilon)
         except Interrupted:
             return math.nan, math.nan
         return (answer.value, answer.slope) if answer.status == "optimal" else (math.nan, math.nan)
 
-    def _answer(self, patch: Patch, epsilon: float) -> Answer:
+    def _answer(self, epsilon: float) -> Answer:
+        patch = patch_at(self._patches, epsilon)
         if patch.standard is None:
             return Answer("unknown", math.nan, "the data have no fit here")
         data, u = patch.standard.data, patch.variable(epsilon)

@@ -132,17 +132,8 @@ def _as_dual(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tuple[
 
 def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tuple[Data, Elimination, Columns]:
     """The cones are X: each of their entries is a new unknown, and the old unknowns are eliminated."""
-    equations: list[Row] = []
-    matrices: dict[int, Entries] = {}
-    columns: Columns = {}
-    start, column = 0, _FIRST_COLUMN
-    for cone in cones:
-        for row, reading in readings(cone):
-            key = conic.count + len(equations)
-            equations.append(row | {key: -_UNIT})
-            matrices[key] = {(start + i, start + j): w if i == j else w * _HALF for i, j, w in reading}
-            columns[key] = [(column + i * cone.order + j, float(w)) for i, j, w in reading]
-        start, column = start + cone.order, column + cone.order**2
+    rows, matrices, columns = entry_unknowns(cones, conic.count)
+    equations = [row | {key: -_UNIT} for key, row in rows.items()]
     elimination = Elimination(equations + conic.equalities, conic.count, [], rounded=bool(conic.noise))
 
     def matrix(row: Row) -> Entries:
@@ -158,7 +149,23 @@ def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tupl
     return Data(sizes, A, b, b_bar, C, C_bar, conic.noise), elimination, columns
 
 
-def readings(cone: Block) -> Iterator[tuple[Row, Reading]]:
+def entry_unknowns(cones: list[Block], count: int) -> tuple[dict[int, Row], dict[int, Entries], Columns]:
+    """For each entry an unknown, from `count` on: its row, the matrix that reads it from X, its columns."""
+    rows: dict[int, Row] = {}
+    matrices: dict[int, Entries] = {}
+    columns: Columns = {}
+    start, column = 0, _FIRST_COLUMN
+    for cone in cones:
+        for row, reading in _readings(cone):
+            key = count + len(rows)
+            rows[key] = row
+            matrices[key] = {(start + i, start + j): w if i == j else w * _HALF for i, j, w in reading}
+            columns[key] = [(column + i * cone.order + j, float(w)) for i, j, w in reading]
+        start, column = start + cone.order, column + cone.order**2
+    return rows, matrices, columns
+
+
+def _readings(cone: Block) -> Iterator[tuple[Row, Reading]]:
     """Each independent entry of a cone, and how it is read from X.
 
     The real form of a Hermitian matrix is read as an average. Averaging keeps a matrix semidefinite, so X
@@ -196,16 +203,25 @@ def _contradiction(row: Row) -> InputError:
 
 def _readout(variable: Variable, count: int, substitute: Callable[[Row], Row], columns: Columns) -> Variable:
     """The variable in the standard form. An unknown that nothing depends on is set to zero."""
-    shape = int(np.prod(variable.shape)), _FIRST_COLUMN + count
-    table = sparse.csr_array((variable.weights, (variable.rows, variable.columns)), shape)
-    parts = list(map(exact_rows, [table.real, table.imag] if np.iscomplexobj(variable.weights) else [table]))
     terms = [
         (position, column, unit * weight * float(value))
-        for unit, rows in zip((1, 1j), parts, strict=False)
-        for position, row in enumerate(rows)
+        for unit, part in real_parts(variable, count)
+        for position, row in enumerate(exact_rows(part))
         for key, value in substitute(row).items()
         for column, weight in columns.get(key, ())
     ]
-    kinds = (np.int64, np.int64, float if len(parts) == 1 else complex)
+    return with_terms(variable, terms)
+
+
+def real_parts(variable: Variable, count: int) -> list[tuple[complex, sparse.csr_array]]:
+    """The variable's map from 1, ε and `count` unknowns, as real matrices with their factors."""
+    shape = int(np.prod(variable.shape)), _FIRST_COLUMN + count
+    table = sparse.csr_array((variable.weights, (variable.rows, variable.columns)), shape)
+    return [(1, table.real), (1j, table.imag)] if np.iscomplexobj(variable.weights) else [(1, table)]
+
+
+def with_terms(variable: Variable, terms: list[tuple[int, int, complex]]) -> Variable:
+    """The variable whose map has these positions, columns and weights."""
+    kinds = (np.int64, np.int64, complex if np.iscomplexobj(variable.weights) else float)
     positions, places, weights = (np.array([t[k] for t in terms], dtype=kind) for k, kind in enumerate(kinds))
     return replace(variable, rows=positions, columns=places, weights=weights)

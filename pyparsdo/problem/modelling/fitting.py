@@ -12,7 +12,6 @@ from scipy import sparse
 from ...errors import InputError
 from ...numerics.arithmetic import Array, exact
 from ...numerics.sparse import Sparse
-from ...sdp.memory import check_model
 from ...settings import ACCURATE, COARSE, ROUNDOFF
 from ...settings.fitting import GUESSED_DEGREE, LOW_DEGREE
 from ..patches import Domain, Patch, Patchwork, floats
@@ -35,9 +34,7 @@ class Sampler:
 
     def __init__(self, build: Callable[[float], Model], first: float) -> None:
         self._build, self.first, self.model = build, first, build(first)
-        check_model(
-            *(sum(part.copy.size for part in parts) for parts in (self.model.cones, self.model.variables))
-        )
+        self.model.check_memory()
         self._sample, self.shape, self._form = self._read(self.model, first)
 
     @staticmethod

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from ...errors import InputError
+from ...sdp.memory import check_model
 from .recovery import name_of
 
 
@@ -35,6 +36,10 @@ class Model:
     domain: tuple[float, float]
     variables: list[Named]
     cones: list[Named]
+
+    def check_memory(self) -> None:
+        """Raise InputError if it is too large to be cast."""
+        check_model(*(sum(part.copy.size for part in parts) for parts in (self.cones, self.variables)))
 
 
 def parametric_model(problem: Any, parameter: Any) -> Model:

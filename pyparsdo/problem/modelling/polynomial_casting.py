@@ -6,9 +6,7 @@ Only a coefficient that does not depend on ε is a pivot, so the data stay polyn
 from dataclasses import replace
 from typing import Any, cast
 
-import numpy as np
 from flint import fmpq, fmpq_poly
-from scipy import sparse
 
 from ...errors import InputError
 from ...numerics.elimination import Elimination
@@ -19,7 +17,16 @@ from ...settings.presolve import CANCELLATION
 from ..patches import unknowns
 from ..readers.fields import MAX_DEGREE
 from ..readers.matrices import check_size
-from .casting import ONE, Block, Columns, cones_of, exact_rows, readings
+from .casting import (
+    ONE,
+    Block,
+    Columns,
+    cones_of,
+    entry_unknowns,
+    exact_rows,
+    real_parts,
+    with_terms,
+)
 from .formulation import Formulation, Standard
 from .recovery import Variable
 
@@ -180,17 +187,9 @@ def _as_dual(equalities: list[Row], cones: list[Block], count: int, rounded: boo
 
 def _as_primal(equalities: list[Row], cones: list[Block], count: int, rounded: bool) -> _Cast:
     """Each entry of a cone is a new unknown, and has the matrix that reads it from X."""
-    equations: list[Row] = []
-    matrices: dict[int, Polynomials] = {}
-    columns: Columns = {}
-    start, column = 0, 2
-    for cone in cones:
-        for row, reading in readings(cone):
-            key = count + len(equations)
-            equations.append(row | {key: -_UNIT})
-            matrices[key] = {(start + i, start + j): _UNIT * (w if i == j else w / 2) for i, j, w in reading}
-            columns[key] = [(column + i * cone.order + j, float(w)) for i, j, w in reading]
-        start, column = start + cone.order, column + cone.order**2
+    rows, entries, columns = entry_unknowns(cones, count)
+    equations: list[Row] = [row | {key: -_UNIT} for key, row in rows.items()]
+    matrices = {key: {place: _UNIT * w for place, w in matrix.items()} for key, matrix in entries.items()}
     return _Eliminated(equations + equalities, count, [], rounded=rounded), matrices, columns
 
 
@@ -198,18 +197,13 @@ def _readout(
     variable: Variable, count: int, eliminated: _Eliminated, columns: Columns, width: int
 ) -> Variable:
     """The variable in the standard form, with a run of `width` columns for each power."""
-    shape = int(np.prod(variable.shape)), 2 + count
-    table = sparse.csr_array((variable.weights, (variable.rows, variable.columns)), shape)
-    parts = [table.real, table.imag] if np.iscomplexobj(variable.weights) else [table]
     terms = [
         (position, column + k * width, unit * weight * float(x))
-        for unit, part in zip((1, 1j), parts, strict=False)
+        for unit, part in real_parts(variable, count)
         for position, row in enumerate(_rows([part]))
         for key, p in eliminated.substitute(row).items()
         for column, weight in columns.get(key, ())
         for k, x in enumerate(p.coeffs())
         if x
     ]
-    kinds = (np.int64, np.int64, float if len(parts) == 1 else complex)
-    positions, places, weights = (np.array([t[k] for t in terms], dtype=kind) for k, kind in enumerate(kinds))
-    return replace(variable, rows=positions, columns=places, weights=weights)
+    return with_terms(variable, terms)
