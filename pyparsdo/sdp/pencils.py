@@ -17,18 +17,30 @@ LARGEST_CONE = 24
 
 
 def by_clarabel(
-    cost: Array, A: Any, b: Array, cones: list[object], accuracy: float, step: float = 0.99
+    cost: Array,
+    A: Any,
+    b: Array,
+    cones: list[object],
+    accuracy: float,
+    step: float = 0.99,
+    P: Any = None,
+    **options: object,
 ) -> Any:
-    """Clarabel's last iterate for min cost · x subject to b - A x in the cones, for the caller to measure."""
+    """Clarabel's last iterate for min xᵀPx / 2 + cost · x subject to b - A x in the cones.
+
+    The caller measures it. `options` are further settings, by Clarabel's names. Raises NoConvergence if
+    Clarabel breaks down.
+    """
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit, settings.max_step_fraction = False, max(0.0, seconds_left()), step
     settings.chordal_decomposition_enable = False
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy
     settings.tol_infeas_abs = settings.tol_infeas_rel = accuracy
+    for name, value in options.items():
+        setattr(settings, name, value)
+    P = csc_matrix((len(cost),) * 2) if P is None else P
     try:
-        found = clarabel.DefaultSolver(
-            csc_matrix((len(cost),) * 2), cost, csc_matrix(A), b, cones, settings
-        ).solve()
+        found = clarabel.DefaultSolver(P, cost, csc_matrix(A), b, cones, settings).solve()
     except BaseException as error:
         # A panic in Rust is not an Exception, and its class cannot be imported.
         if type(error).__name__ != "PanicException":

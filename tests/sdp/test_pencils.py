@@ -2,14 +2,17 @@
 
 from types import SimpleNamespace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
+from pyparsdo import Problem, partition
 from pyparsdo.errors import NoConvergence
 from pyparsdo.sdp import pencils
 
 DISC = [np.array([[[1, 0], [0, 2]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]], dtype=float)]
 """(1 + y)(2 - y) ≥ ε², up to ε = 3/2."""
+Panic = type("PanicException", (BaseException,), {})
 
 
 def altered(monkeypatch, change):
@@ -46,10 +49,7 @@ def test_an_answer_at_clarabels_reduced_accuracy_is_refused(monkeypatch, change)
         pencils.maximize_last(DISC)
 
 
-@pytest.mark.parametrize(
-    ("raised", "seen"),
-    [(type("PanicException", (BaseException,), {}), NoConvergence), (KeyboardInterrupt, KeyboardInterrupt)],
-)
+@pytest.mark.parametrize(("raised", "seen"), [(Panic, NoConvergence), (KeyboardInterrupt, KeyboardInterrupt)])
 def test_a_panic_is_a_numerical_failure_and_ctrl_c_is_not(monkeypatch, raised, seen):
     def fail(found):
         raise raised
@@ -57,3 +57,19 @@ def test_a_panic_is_a_numerical_failure_and_ctrl_c_is_not(monkeypatch, raised, s
     altered(monkeypatch, fail)
     with pytest.raises(seen):
         pencils.maximize_last(DISC)
+
+
+def test_a_model_in_its_own_cones_is_partitioned_though_clarabel_panics(monkeypatch):
+    calls = []
+
+    def fail(found):
+        calls.append(found)
+        raise Panic
+
+    x, weight = cp.Variable(2), cp.Parameter(nonneg=True)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(x - [3, 4]) / 2 + weight * cp.norm(x)))
+    problem = Problem.from_cvxpy(model, weight, domain=(1, 9))
+    altered(monkeypatch, fail)
+    result = partition(problem, engine="embedded")
+    assert calls and result.resolved
+    assert [point.epsilon for point in result.transition_points] == [pytest.approx(5, abs=1e-10)]

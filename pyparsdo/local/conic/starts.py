@@ -7,12 +7,12 @@ from scipy.sparse.csgraph import structural_rank
 
 from ...errors import NoConvergence, Singular
 from ...numerics.arithmetic import Array
-from ...numerics.effort import seconds_left, spend
 from ...numerics.journal import using
 from ...numerics.sparse import Factor, assembled, diagonal, entries, kernel, leading_columns
 from ...sdp.conic.algebra import Cones
 from ...sdp.conic.basis import Basis, jacobian
 from ...sdp.conic.program import Program
+from ...sdp.pencils import by_clarabel
 from ...settings.conic import DAMPING, SHAKE, SOLVED
 
 _AT_ONCE = 32
@@ -39,12 +39,8 @@ def _named(equalities: int, cones: Cones) -> list[object]:
 def _solved(
     P: Array, q: Array, A: sparse.csc_array, b: Array, cones: list[object]
 ) -> tuple[Array, Array, Array]:
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.chordal_decomposition_enable, settings.max_threads = False, False, 1
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SOLVED
-    settings.direct_solve_method, settings.time_limit = "qdldl", max(seconds_left(), 0.0)
-    found = clarabel.DefaultSolver(assembled(len(P), diagonal(P)), q, -A, b, cones, settings).solve()
-    spend()
+    squares = assembled(len(P), diagonal(P))
+    found = by_clarabel(q, -A, b, cones, SOLVED, P=squares, direct_solve_method="qdldl", max_threads=1)
     solution = np.array(found.x), np.array(found.s), np.array(found.z)
     statuses = clarabel.SolverStatus
     if found.status in (statuses.PrimalInfeasible, statuses.DualInfeasible):
