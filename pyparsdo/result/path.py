@@ -60,7 +60,9 @@ class Frame:
         return self.unit / (self.origin - eps) if self.tail else (eps - self.origin) / self.unit
 
     def epsilon(self, t: float) -> float:
-        """The ε at t, which must be finite."""
+        """The ε at t. A tail ends at t = 0."""
+        if self.tail and not t:
+            return self.tail * np.inf
         return self.origin + (-self.unit / t if self.tail else self.unit * t)
 
     def unscaled(self, t: float, X: list[Array], y: Array) -> tuple[list[Array], Array]:
