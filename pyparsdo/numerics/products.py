@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .arithmetic import Array, compiled, is_wide, matmul, zeros
+from .arithmetic import Array, bits_of, compiled, is_wide, matmul, zeros
 from .balls import from_flint, to_flint
 from .compiled import array
 from .compiled.factors import Sparse
@@ -69,6 +69,42 @@ class Operator:
         return product
 
     __matmul__ = times
+
+
+class Pattern:
+    """The places, sorted by row, at which some symmetric matrices of order n have their entries."""
+
+    def __init__(self, rows: Array, columns: Array, n: int) -> None:
+        self._rows, self._columns, self._n = rows, columns, n
+        self._indices, self._starts = np.zeros(0, np.int32), np.zeros(1, np.int32)
+        """Those of as many matrices side by side, in compressed columns, as have been asked for."""
+        self._sums: Operator | None = None
+
+    def row_sums(self, values: Array) -> Array:
+        """For each row, the sum of `values` (places, ·) over its places."""
+        if self._sums is None or bits_of(self._sums.values) != bits_of(values):
+            count = len(self._rows)
+            self._sums = Operator(self._rows, np.arange(count), zeros((count,), values) + 1, (self._n, count))
+        return self._sums @ values
+
+    def times(self, values: Array, Y: Array) -> Array:
+        """Σ_i M[i] Y[i], for the matrices with these `values` (terms, places) and Y (terms, n, r)."""
+        if is_wide(values):
+            return self.row_sums(einsum("ip,ipr->pr", values, Y.take(self._columns, 1)))
+        terms, n = len(values), self._n
+        if len(self._indices) < values.size:
+            counts = np.tile(np.bincount(self._rows, minlength=n), terms)
+            self._indices = np.tile(self._columns, terms).astype(np.int32)
+            self._starts = np.append(0, np.cumsum(counts)).astype(np.int32)
+        entries = values.ravel(), self._indices[: values.size], self._starts[: terms * n + 1]
+        matrix = scipy.sparse.csc_array(entries, (n, terms * n))
+        product: Array = matrix @ Y.reshape(terms * n, Y.shape[-1])
+        return product
+
+    def outer(self, P: Array, Y: Array) -> Array:
+        """The entries of Σ_i P[i] Y[i]ᵀ at the places, for stacks (terms, n, r)."""
+        P, Y = (a.swapaxes(0, 1).reshape(self._n, len(a) * a.shape[-1]) for a in (P, Y))
+        return einsum("pq,pq->p", P.take(self._rows, 0), Y.take(self._columns, 0))
 
 
 def einsum(rule: str, a: Array, b: Array) -> Array:

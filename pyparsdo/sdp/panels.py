@@ -7,7 +7,7 @@ import numpy as np
 
 from ..numerics.arithmetic import Array, is_wide, matmul, transpose, zeros
 from ..numerics.effort import spend
-from ..numerics.products import Operator, einsum, sum_of_products
+from ..numerics.products import Operator, Pattern, einsum, sum_of_products
 
 SMALL = 6
 """Cones up to this size have their constraints applied as one dense stack."""
@@ -40,6 +40,7 @@ class Panel:
         self.support = len(support)
         self.sparse = self.support < n * n
         self._diagonal = self.support == n and bool((self.rows == self.columns).all())
+        self._pattern = Pattern(self.rows, self.columns, n)
 
     def with_values(self, values: Array) -> "Panel":
         """The panel whose operator has these values in the same places."""
@@ -60,19 +61,13 @@ class Panel:
         matrices[..., self.rows, self.columns] = packed
         return matrices
 
-    @cached_property
-    def _row_sums(self) -> Operator:
-        ones = zeros((self.support,), self.A.values) + 1
-        return Operator(self.rows, np.arange(self.support), ones, (self.n, self.support))
-
     def times(self, packed: Array, Y: Array) -> Array:
         """Σ_i packed[i] · Y[i], for stacks of packed matrices and of matrices (count, n, r)."""
         if not self.sparse:
             return sum_of_products(packed.reshape(len(packed), self.count, self.n, self.n), Y)
         if self._diagonal:
             return einsum("ikp,ikpr->kpr", packed, Y)
-        products = einsum("ip,ipr->pr", packed[:, 0], Y[:, 0, self.columns])
-        return (self._row_sums @ products)[None]
+        return self._pattern.times(packed[:, 0], Y[:, 0])[None]
 
     def outer(self, P: Array, Y: Array) -> Array:
         """Σ_i P[i] Y[i]ᵀ, packed."""
@@ -80,7 +75,7 @@ class Panel:
             return sum_of_products(P, transpose(Y)).reshape(self.count, self.support)
         if self._diagonal:
             return einsum("ikpr,ikpr->kp", P, Y)
-        return einsum("ipr,ipr->p", P[:, 0, self.rows], Y[:, 0, self.columns])[None]
+        return self._pattern.outer(P[:, 0], Y[:, 0])[None]
 
     def constrain(self, packed: Array) -> Array:
         """The constraint values of each cone's matrices: (count, support, q) to (count, m, q)."""
@@ -166,5 +161,5 @@ class Panel:
         """A bound on the spectral norm of each of a stack of packed matrices."""
         magnitudes = np.abs(packed)
         if self.sparse:
-            return np.asarray((self._row_sums @ magnitudes[:, 0].T).max(0))
+            return np.asarray(self._pattern.row_sums(magnitudes[:, 0].T).max(0))
         return np.asarray(self.unpack(magnitudes).sum(-1).max((-1, -2)))

@@ -33,3 +33,20 @@ def test_the_schur_complement_is_that_of_its_definition(bits, gathering, blocks,
         panel = System(Data((*blocks, -1), rows, (fmpq(1),) * 5, (fmpq(0),) * 5, {}, {}), bits).panels[1]
         found = ar.double(panel.schur(stacked(H), stacked(X)))
     assert (found == np.einsum("iab,jab->ij", A[:, :n, :n], H @ A[:, :n, :n] @ X)).all()
+
+
+@pytest.mark.parametrize("bits", [DOUBLE, COMPILED[0], 128])
+def test_sums_of_products_on_a_sparse_support_are_those_of_the_whole_matrices(bits):
+    rng, n = np.random.default_rng(0), 30
+    rows = tuple({(i, j): fmpq(1)} for i, j in [(0, 0), (0, 7), (3, 29), (7, 8), (12, 12)])
+    with ar.precision(bits):
+        (panel,) = System(Data((n,), rows, (fmpq(1),) * 5, (fmpq(0),) * 5, {}, {}), bits).panels
+        assert panel.sparse
+        for terms, width in [(2, 3), (5, 1), (1, 4), (3, 0)]:
+            P, Y = rng.integers(-9, 9, (2, terms, 1, n, width)).astype(float)
+            M = rng.integers(-9, 9, (terms, 1, n, n)).astype(float)
+            packed = panel.pack(M + ar.transpose(M))
+            times = panel.times(ar.cast(packed, bits), ar.cast(Y, bits))
+            assert (ar.double(times) == (panel.unpack(packed) @ Y).sum(0)).all()
+            outer = panel.outer(ar.cast(P, bits), ar.cast(Y, bits))
+            assert (ar.double(outer) == panel.pack((P @ ar.transpose(Y)).sum(0))).all()
