@@ -121,9 +121,12 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
     by_noise = at.system.noise * gain
     if at.system.bits != DOUBLE:
         by_noise = min(by_noise, SLACK * shake(at).turn)
-    if max(node.error, by_noise) < turning <= node.error * gain:
+    if not max(node.error, by_noise) < turning <= node.error * gain:
+        return bool(turning <= max(node.error * gain, by_noise))
+    if at.system.bits != DOUBLE:
         raise Unclear("the subspaces turn by neither clearly more nor clearly less than their error")
-    return bool(turning <= max(node.error * gain, by_noise))
+    with precision((wide := at.system.wider(DOUBLE)).bits):
+        return is_invariant(settle(wide, node.at(wide.bits)))
 
 
 def solvable(at: Linearization) -> bool:

@@ -7,6 +7,7 @@ decides anything: a wrong suggestion fails that test, and the next one is tried,
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +39,7 @@ from ..sdp.node import Node, Structure, factored, work
 from ..sdp.system import System
 from ..settings import SAFETY, SLACK
 from ..settings.algorithm import EXACT_RESIDUAL, FIRST_GUESS, PATIENCE, SEED_PRECISIONS, STEADY
-from ..settings.tracking import BENIGN, CONSISTENT, EXACT_DIGITS, ROUNDING, USABLE, bits_for
+from ..settings.tracking import CONSISTENT, EXACT_DIGITS, ROUNDING, USABLE, bits_for
 from .optimal_face import optimal_face
 
 
@@ -57,11 +58,7 @@ def seed_at(
         if least <= bits:
             continue
         wide = system if least == DOUBLE else system.wider(least)
-        with (
-            precision(bits := wide.bits),
-            allowing(math.inf if bits == DOUBLE else max(allowance, work(system))),
-            using(f"seed, {bits} bits"),
-        ):
+        with _seeding(wide, allowance), using(f"seed, {(bits := wide.bits)} bits"):
             place, suggested = number(epsilon, bits), set[bytes]()
             for earlier, iterate in _landmarks(wide, place, start, fall):
                 start = earlier if bits != DOUBLE or not start or earlier.mu > CONSISTENT**0.75 else start
@@ -73,6 +70,25 @@ def seed_at(
                             failure = type(error)(f"no optimal solution with clear ranks was found ({error})")
             gave_way(f"seed, {bits} bits", failure)
     raise failure
+
+
+@contextmanager
+def _seeding(system: System, allowance: float) -> Iterator[None]:
+    with (
+        precision(system.bits),
+        allowing(math.inf if system.bits == DOUBLE else max(allowance, work(system))),
+    ):
+        yield
+
+
+def seed_from(system: System, guess: Node, allowance: float) -> Linearization:
+    """Establish a guess in doubles, or one rung higher if it converges to what they cannot judge."""
+    try:
+        return establish(system, guess)
+    except (Unclear, IllConditioned) as error:
+        gave_way("a guess in doubles", error)
+    with _seeding(wide := system.wider(DOUBLE), allowance):
+        return _in_lowest_precision(system, establish(wide, guess.at(wide.bits)))
 
 
 def _landmarks(
@@ -218,7 +234,7 @@ def _check_consistent(system: System, at: Linearization) -> None:
 
 
 def _in_lowest_precision(system: System, at: Linearization) -> Linearization:
-    if at.system.bits != DOUBLE and max(at.condition, 1 / at.margin) < BENIGN:
+    if at.system.bits != DOUBLE and at.benign:
         with attempting("return to doubles"):
             return settle(system, narrowed(at.node))
     return at

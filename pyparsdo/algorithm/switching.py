@@ -1,4 +1,4 @@
-"""Restarting beyond a simple crossing without a new interior-point solve.
+"""Restarting beyond a point at which one eigenvalue vanishes, without a new interior-point solve.
 
 The eigenvector that lost its eigenvalue either changes sides between B and N, or, as in a pivot of the
 simplex method, the solution crosses the optimal set and another eigenvector changes sides.
@@ -11,10 +11,11 @@ import numpy as np
 from ..local.linearization import Linearization, filled_slack
 from ..numerics.arithmetic import spectrum, transpose
 from ..numerics.journal import attempting
-from ..sdp.node import Node, Structure, leading
+from ..sdp.node import Node, Structure, leading, work
 from ..sdp.system import System
 from ..settings import ROUGH, SLACK
-from .seeds import establish
+from ..settings.tracking import SMALL_WORK
+from .seeds import seed_from
 from .tiling import Edge
 
 _LONGEST = 2e-2
@@ -22,12 +23,15 @@ _SHRINK = (1, 1 / 30, 1 / 1000)
 """The next singular point may be nearer than the restart, so shorter distances are tried too."""
 
 
-def switch_branch(system: System, edge: Edge, width: float) -> Linearization | None:
+def switch_branch(system: System, edge: Edge, width: float, allowance: float) -> Linearization | None:
     """A solution in the gap of this signed width that starts at the edge, or None if the guess fails."""
     side = -1 if width > 0 else 1
-    if not (edge.simple and edge.face and edge.behind and side in edge.limits):
+    face, limit, behind = edge.face, edge.limits.get(side), edge.behind
+    if not (face and limit and behind and behind.structure.regular):
         return None
-    face, limit, behind = edge.face, edge.limits[side], edge.behind
+    # The way out of a singular Jacobian takes many steps, which only a large problem's seed outweighs.
+    if (limit.rank_X + limit.rank_S).sum() != system.n - 1 or not (edge.simple or work(system) > SMALL_WORK):
+        return None
     X, y, epsilon = face.far_X, face.far_y, float(edge.position)
     lost_S = (behind.structure.ranks(system)[1] > limit.rank_S).any()
     pivots = (face.rank_X + face.rank_S).sum() == system.n
@@ -43,7 +47,7 @@ def switch_branch(system: System, edge: Edge, width: float) -> Linearization | N
     for distance in (first * shrink for shrink in _SHRINK if first * shrink > ROUGH / SLACK):
         with attempting("branch switching"):
             guess = replace(node, epsilon=epsilon - side * distance)
-            return establish(system, _nudged(system, guess, distance) if by_X else guess)
+            return seed_from(system, _nudged(system, guess, distance) if by_X else guess, allowance)
     return None
 
 

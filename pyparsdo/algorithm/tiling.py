@@ -48,7 +48,7 @@ class Edge:
     given: bool = False
     """Whether the position is the user's, and so is not to be sharpened."""
     simple: bool = False
-    """Whether exactly one eigenvalue crosses zero here, so that the next branch can be guessed."""
+    """Whether exactly one eigenvalue crosses zero here, and the equations stay regular."""
     behind: "Stretch | None" = None
     """The stretch from which the edge was found."""
     onward: Any = None

@@ -28,9 +28,10 @@ from ..numerics.arithmetic import (
     zeros,
 )
 from ..numerics.effort import spend
-from ..sdp.node import Node, leading, used_columns
+from ..sdp.node import Node, leading, used_columns, work
 from ..sdp.system import Matrices, System
 from ..settings import RELIABLE, SAFETY, SLACK
+from ..settings.tracking import BENIGN, SMALL_WORK
 from .degenerate.freedom import Freedom
 
 Step = tuple[Matrices, Matrices, Array]
@@ -151,6 +152,13 @@ class Linearization:
     def sensitivity(self) -> Real:
         """The larger of the condition and the inverse of the margin: it blows up at any singular point."""
         return max(self.condition, 1 / self.margin)
+
+    @property
+    def benign(self) -> bool:
+        """Whether double precision can take over. A large problem accepts a larger error from it."""
+        return bool(
+            self.sensitivity < BENIGN * (1 if work(self.system, self.node) <= SMALL_WORK else SLACK**2)
+        )
 
 
 def node_of(start: Node | Linearization) -> Node:

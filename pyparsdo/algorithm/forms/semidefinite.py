@@ -30,7 +30,7 @@ class Semidefinite:
     presolved: Presolved
 
     def beside(self, job: Job, tiling: Tiling, edge: Edge, width: float) -> Opening | None:
-        seed = switch_branch(tiling.system, edge, width)
+        seed = switch_branch(tiling.system, edge, width, job.allowance)
         return _opening(tiling.system, seed) if seed else None
 
     def seed(self, job: Job, tiling: Tiling, place: fmpq, width: float) -> Opening:

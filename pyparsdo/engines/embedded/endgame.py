@@ -39,7 +39,6 @@ from ...sdp.track import Limit, Piece, Track
 from ...settings import COARSE, RELIABLE, ROUGH, ROUNDOFF, SAFETY, SLACK
 from ...settings.tracking import (
     BEFORE_OBSTACLE,
-    BENIGN,
     COINCIDENT,
     CONTRACTION,
     DOUBLINGS,
@@ -108,7 +107,7 @@ class Endgame:
     def decide(self, at: Linearization, scale: Real, t_end: Real, progress: Progress) -> Decision:
         before, near = progress.sighting, self._is_near(progress)
         past = (exact(at.node.epsilon) > self.suspect) == (scale > 0) and len(progress.pieces) > 1
-        if past and not progress.sighting and at.sensitivity < BENIGN:
+        if past and not progress.sighting and at.benign:
             return Decision(Series(at, scale, 1), finish=Track("passed", at.node))
         series = Series(at, scale, (before and before.order) or (_FIRST_ORDER if near else _ORDER))
         thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 0
