@@ -1,21 +1,19 @@
 """Data that are polynomials on each of some ranges of ε."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from flint import fmpq, fmpq_poly
-from numpy.polynomial.polynomial import polyval
 
 from ..errors import InputError
-from ..numerics.arithmetic import exact
+from ..numerics.arithmetic import Array, exact
 from ..numerics.rational import ONE, ZERO
 from ..sdp.data import Data
 from ..sdp.polynomials import shifted
 from .modelling.formulation import Formulation, Standard
-from .modelling.recovery import Recovery
 
 Domain = tuple[fmpq | None, fmpq | None]
 Joint = Literal["smooth", "kink", "jump", "jump after"]
@@ -57,20 +55,6 @@ class Patch:
         assert self.standard
         offset = fmpq_poly(list(self.standard.offset))(fmpq_poly([self.variable(origin), unit / self.unit]))
         return -offset if self.standard.maximize else offset
-
-    def recovery(self, epsilon: float) -> Recovery | None:
-        """The way back to a CVXPY model at this ε alone."""
-        if not (self.standard and (recovery := self.standard.recovery)):
-            return None
-        u, width = float(self.variable(epsilon)), unknowns(self.standard.data, recovery.dual)
-        variables = tuple(
-            replace(v, columns=v.columns % width, weights=v.weights * u ** (v.columns // width).astype(float))
-            for v in recovery.variables
-        )
-        if (multipliers := recovery.multipliers) and multipliers.q is not None:
-            A = sum((M * u**k for k, M in enumerate(multipliers.A[1:], 1)), multipliers.A[0])
-            multipliers = replace(multipliers, A=(A,), q=np.atleast_2d(polyval(u, multipliers.q)))
-        return replace(recovery, variables=variables, multipliers=multipliers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +108,14 @@ class Validity:
 
 def patch_at(patches: tuple[Patch, ...], epsilon: float) -> Patch:
     """The patch to which this double belongs."""
+    return patches[int(patch_numbers(patches, epsilon))]
+
+
+def patch_numbers(patches: tuple[Patch, ...], epsilon: float | Array) -> Array:
+    """The place of that patch, for each double."""
     starts = [
         float(patch.lo) if patch.joint == "jump" else np.nextafter(float(patch.lo), np.inf)
         for patch in patches[1:]
         if patch.lo is not None
     ]
-    return patches[int(np.searchsorted(starts, epsilon, "right"))]
+    return np.asarray(np.searchsorted(starts, epsilon, "right"))

@@ -70,6 +70,8 @@ def path_record(path: ConicPath) -> Record:
     for ledger, changes in entries:
         lengths[ledger] = max(changes, lengths.get(ledger, 0))
     numbers = {ledger: k for k, ledger in enumerate(lengths)}
+    kept = [b"" if knot.watched is None else knot.watched.tobytes() for knot in knots]
+    distinct = {values: k for k, values in enumerate(dict.fromkeys(kept))}
     return {
         "program": _record(path.program),
         "lift": _record(path.lift),
@@ -82,6 +84,8 @@ def path_record(path: ConicPath) -> Record:
         "knots": _joined([np.array([knot.epsilon for knot in piece.knots]) for piece in pieces], float),
         "rows": _joined([knot.rows for knot in knots], int),
         "amounts": _joined([knot.amounts for knot in knots], float),
+        "kept": _joined([np.frombuffer(values) for values in distinct], float),
+        "keepers": np.array([distinct[values] for values in kept], int),
         "entries": np.array([(numbers[ledger], changes) for ledger, changes in entries]),
         "changed": _joined([ledger.places[:length] for ledger, length in lengths.items()], np.int32),
         "signs": _joined([ledger.values[:length] for ledger, length in lengths.items()], np.int8),
@@ -93,7 +97,11 @@ def restored_path(record: Record) -> ConicPath:
     changes = zip(_split(record["changed"]), _split(record["signs"]), strict=True)
     ledgers = [Ledger(len(program.cones.owner), places, values) for places, values in changes]
     entries = [Entry(ledgers[k], length) for k, length in record["entries"].tolist()]
-    parts = zip(entries[count:], _split(record["rows"]), _split(record["amounts"]), strict=True)
+    watched: list[Array | None] = [None] * len(entries[count:])
+    if "kept" in record:  # an older file finds them from each knot's basis
+        distinct = [values if len(values) else None for values in _split(record["kept"])]
+        watched = [distinct[k] for k in record["keepers"].tolist()]
+    parts = zip(entries[count:], _split(record["rows"]), _split(record["amounts"]), watched, strict=True)
     columns = zip(
         record["places"].tolist(),
         *(_split(record[name]) for name in ("values", "knots", "series")),

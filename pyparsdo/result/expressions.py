@@ -14,7 +14,7 @@ from ..numerics.arithmetic import Array
 from ..problem.modelling.recovery import Recovery, find
 from .partition import Result
 from .solution import Floats
-from .tracing import traced, variables
+from .tracing import matrices, variables
 
 _ENTRY = re.compile(r"(.+?)((?:\[\s*-?\d+\s*(?:,\s*-?\d+\s*)*\])+)", re.DOTALL)
 
@@ -78,11 +78,7 @@ def _named(result: Result, name: str, at: Floats, fill: bool) -> Array:
         found = find(model.variables, name, "variable")
         (values,) = variables(result, [v for v in model.variables if v.name == found], at, fill)
     elif name in known:
-        order = sum(map(abs, result.problem._blocks))
-        shape = (len(result.problem.data.b),) if name == "y" else (order, order)
-        sizes, kind = [int(np.prod(shape))], np.dtype(float)
-        values = traced(result, lambda s: np.ravel(getattr(s, name)), sizes, kind, at, fill, dual=name != "X")
-        values = values.reshape(len(at), *shape)
+        values = matrices(result, name, at, fill)
     else:
         raise InputError(f"A problem given as matrices has 'X', 'y' and 'S', but no {reprlib.repr(name)}.")
     try:

@@ -18,12 +18,16 @@ from ..sdp.data import Data
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """A matrix for each semidefinite block and a vector for each diagonal one, and the way to the model."""
+    """A matrix for each semidefinite block and a vector for each diagonal one, and the way to the model.
+
+    That way is a polynomial in `u`, which is ε unless the data were fitted.
+    """
 
     X: tuple[Array, ...]
     y: Array
     S: tuple[Array, ...]
     recovery: Recovery | None
+    u: float
 
     def unknowns(self) -> Array:
         """What `recovery` reads the variables from, after 1 and ε."""
@@ -33,9 +37,9 @@ class Matrices:
             else np.concatenate([block.ravel() for block in self.X])
         )
 
-    def multipliers(self, way: Multipliers, epsilon: float) -> Array:
+    def multipliers(self, way: Multipliers) -> Array:
         """Those of the model's rows."""
-        return way.of_blocks(self.X if self.recovery and self.recovery.dual else self.S, epsilon)
+        return way.of_blocks(self.X if self.recovery and self.recovery.dual else self.S, self.u)
 
     def spectra(self) -> list[Array]:
         """The eigenvalues of X and of S, block after block."""
@@ -58,6 +62,10 @@ class FromRows:
     def recovery(self) -> Recovery | None:
         return self.problem._terms
 
+    @property
+    def u(self) -> float:
+        return self.epsilon
+
     def _side(self, multipliers: bool) -> Array:
         return self.rows.z if multipliers else self.rows.s
 
@@ -76,7 +84,7 @@ class FromRows:
     def unknowns(self) -> Array:
         return self.rows.x
 
-    def multipliers(self, way: Multipliers, epsilon: float) -> Array:
+    def multipliers(self, way: Multipliers) -> Array:
         return np.asarray(self.rows.z * self.layout.metric)
 
     def spectra(self) -> list[Array]:

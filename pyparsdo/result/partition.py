@@ -133,7 +133,7 @@ class Result(BaseModel):
             answer = self._filler.solve(at)
             if answer.status != "optimal":
                 raise InputError(f"There is no solution to give at ε = {at}: {self._filler.faults[at]}.")
-            held = Matrices(answer.X, answer.y, answer.S, self._recovery_at(at))
+            held = Matrices(answer.X, answer.y, answer.S, *self._recovery_at(at))
             return Solution(at, _Sense.of(self.problem).value(at, answer.value), None, None, None, held)
         path = self._path_at(at)
         if isinstance(path, ConicPath):
@@ -144,11 +144,12 @@ class Result(BaseModel):
             )
         X, y, S, ranks_X, ranks_S, attained = path.solution(at)
         ranks = tuple(map(int, ranks_X)), tuple(map(int, ranks_S))
-        return Solution(at, value, *attained, ranks, Matrices(tuple(X), y, tuple(S), self._recovery_at(at)))
+        return Solution(at, value, *attained, ranks, Matrices(tuple(X), y, tuple(S), *self._recovery_at(at)))
 
-    def _recovery_at(self, epsilon: float) -> Recovery | None:
-        problem = self.problem
-        return problem.recovery if problem._affine else patch_at(problem._patches, epsilon).recovery(epsilon)
+    def _recovery_at(self, epsilon: float) -> tuple[Recovery | None, float]:
+        """The way back to a model from the standard form, and the variable in which it is a polynomial."""
+        patch = patch_at(self.problem._patches, epsilon)
+        return patch.standard and patch.standard.recovery, float(patch.variable(epsilon))
 
     def constraint_ranks(self, part: Interval | Point) -> dict[str, int]:
         """The rank of each semidefinite constraint of a CVXPY model on an interval or at a point."""

@@ -65,7 +65,7 @@ class Frame:
             return self.tail * np.inf
         return self.origin + (-self.unit / t if self.tail else self.unit * t)
 
-    def unscaled(self, t: float, X: list[Array], y: Array) -> tuple[list[Array], Array]:
+    def unscaled(self, t: float | Array, X: list[Array], y: Array) -> tuple[list[Array], Array]:
         """The chart's solution at t, in the units of the reduced problem."""
         factor = self.size / np.abs(t) if self.tail and not self.powers else self.size
         return ([x * factor for x in X], y) if self.moves_b else (X, y * factor)

@@ -130,8 +130,13 @@ class Solution:
         """The values of a CVXPY model's variables, by name."""
         if self._recovery is None:
             return {}
-        point = np.concatenate([[1.0, self.epsilon], self._held.unknowns()])
-        return {variable.name: variable.evaluate(point)[()] for variable in self._recovery.variables}
+        point, u = (
+            np.concatenate([[1.0, self.epsilon], self._held.unknowns()])[None],
+            np.array([self._held.u]),
+        )
+        return {
+            v.name: v.evaluate(point, u).reshape(v.shape, order="F")[()] for v in self._recovery.variables
+        }
 
     @property
     def constraint_ranks(self) -> dict[str, int]:
@@ -184,7 +189,7 @@ class Solution:
 
     @cached_property
     def _multipliers(self) -> Floats:
-        return self._way().numbers(self._held.multipliers(self._way(), self.epsilon))
+        return self._way().numbers(self._held.multipliers(self._way()))
 
     def _model(self) -> Recovery:
         if self._recovery is None:

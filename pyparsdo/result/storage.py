@@ -26,6 +26,8 @@ VERSION = 2
 
 _DOCUMENT = "result.json"
 _ARRAY = "$array"
+_SAMPLE = 1 << 15
+"""So many bytes of a member show whether it is worth compressing."""
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -77,8 +79,11 @@ def pack(result: Result) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, content in members.items():
-            # Doubles hardly compress, and a bare ZipInfo carries no time stamp.
-            method = zipfile.ZIP_DEFLATED if name == _DOCUMENT else zipfile.ZIP_STORED
+            # Most doubles hardly compress, and a bare ZipInfo carries no time stamp.
+            sample = content[len(content) // 2 :][:_SAMPLE]
+            method = (
+                zipfile.ZIP_DEFLATED if len(zlib.compress(sample)) < 0.8 * len(sample) else zipfile.ZIP_STORED
+            )
             archive.writestr(zipfile.ZipInfo(name), content, method)
     return packed.getvalue()
 

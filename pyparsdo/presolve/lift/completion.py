@@ -10,7 +10,7 @@ solution only where every step is `attained`; elsewhere `attainment` looks for o
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -93,8 +93,8 @@ class Face(Stage):
 
     def padded(self, X: Array) -> Array:
         """The flat matrix that is X on the face and zero elsewhere."""
-        whole = np.zeros(self.problem.layout.size)
-        whole[self.corners.inside] = X
+        whole = np.zeros((*X.shape[:-1], self.problem.layout.size))
+        whole[..., self.corners.inside] = X
         return whole
 
     def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
@@ -138,7 +138,10 @@ class PrimalFace(Face):
                 return False
         return True
 
-    def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
+    def primal_before(self, epsilon: Any, X: Array) -> Array:
+        return self.padded(X)
+
+    def dual_before(self, epsilon: float, y: Array) -> Array:
         S = self.problem.slack(epsilon, y)
         changes, causes = self._freedom
         if len(changes):
@@ -146,7 +149,7 @@ class PrimalFace(Face):
             y = y + least_squares(rows[:-1].T, rows[-1]) @ causes
             S = self.problem.slack(epsilon, y)
         multiple = self.corners.multiple(S, self.direction)
-        return self.padded(X), y - multiple * self.certificate
+        return y - multiple * self.certificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +183,7 @@ class DualFace(Face):
         """Whether B can always be left zero, so that the primal attains its optimum."""
         return not len(self._equations[1])
 
-    def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
+    def primal_before(self, epsilon: float, X: Array) -> Array:
         corners, A, b = self.corners, self.problem.A, self.problem.b + epsilon * self.problem.b_bar
         inverse, equations, others = self._equations
         X = self.padded(X)
@@ -191,4 +194,4 @@ class DualFace(Face):
                 X[corners.cross] += corners.weighted(X, 0.5, step[None])[0]
                 X[corners.mirror] = X[corners.cross]
         X[corners.outside] = inverse @ (b - A @ X)
-        return X + corners.multiple(X, self.direction) * self.direction, y
+        return X + corners.multiple(X, self.direction) * self.direction

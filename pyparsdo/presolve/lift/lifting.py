@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -68,25 +68,33 @@ class Lift:
         """
         return complete(self.reduction[self._outermost(side) :], eps, join(X), double(y), ranks, error)
 
-    def _back(
-        self,
-        job: Literal["solution", "ranks"],
-        pair: Sequence[Array],
-        completions: Completions,
-        *leading: float,
-    ) -> list[Array]:
-        """The `solution` or the `ranks` before the reduction. A completion replaces its side at its face."""
+    def enlarges(self, side: int) -> bool:
+        """Whether X (0) or y (1) has to be completed off a face, one ε at a time."""
+        return self._outermost(side) >= 0
+
+    def _balanced(self, side: int, eps: Any, reduced: Array, completion: Completion | None = None) -> Array:
+        """X (0) or y (1) before the reduction. A completion is that side before its face."""
+        if completion:
+            return _before(self.reduction[: self._outermost(side)], side, eps, completion.solution)
+        return _before(self.reduction, side, eps, double(reduced))
+
+    def _ranks(self, rank_X: Array, rank_S: Array, completions: Completions) -> Sequence[Array]:
+        """Those in each cone before the reduction. A completion replaces its side at its face."""
+        pair: Sequence[Array] = [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)]
         given = {self._outermost(side): (side, found) for side, found in enumerate(completions) if found}
         for k, stage in reversed(list(enumerate(self.reduction))):
-            pair = getattr(stage, job)(*leading, *pair)
+            pair = stage.ranks(*pair)
             if k in given:
-                pair = [getattr(given[k][1], job) if side == given[k][0] else pair[side] for side in (0, 1)]
-        return list(pair)
+                pair = [given[k][1].ranks if side == given[k][0] else pair[side] for side in (0, 1)]
+        return pair
+
+    def side(self, side: int, eps: Array, rows: Array) -> Array:
+        """The given flat X (0) or y (1) for each ε, from the reduced ones, unless the lift `enlarges` it."""
+        return _before((*self.balancing, *self.reduction), side, eps, rows)
 
     def balanced_solution(self, eps: float, X: Sequence[Array], y: Array) -> tuple[list[Array], Array]:
         """X, as one matrix for each cone, and y of the balanced problem, from those of the reduced one."""
-        flat, y = self._back("solution", (join(X), double(y)), (None, None), eps)
-        return self.balanced.layout.matrices(flat), y
+        return self.balanced.layout.matrices(self._balanced(0, eps, join(X))), self._balanced(1, eps, y)
 
     def solution(
         self, eps: float, X: Sequence[Array], y: Array, completions: Completions = (None, None)
@@ -96,7 +104,7 @@ class Lift:
         X and S have one array for each given block, a vector for a diagonal one. The solution is
         maximally complementary if the reduced one is, and each side is `attained` or has its completion.
         """
-        flat, y = self._back("solution", (join(X), double(y)), completions, eps)
+        flat, y = self._balanced(0, eps, join(X), completions[0]), self._balanced(1, eps, y, completions[1])
         # The given data would lose S to cancellation wherever a large part was taken out of C.
         S = self.balanced.slack(eps, y)
         for stage in reversed(self.balancing):
@@ -109,14 +117,14 @@ class Lift:
         self, rank_X: Array, rank_S: Array, completions: Completions = (None, None)
     ) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The ranks of X and of S in each given block, from their ranks in each reduced cone."""
-        pair = self._back("ranks", [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)], completions)
+        pair = self._ranks(rank_X, rank_S, completions)
         counts = np.maximum(1, -np.array(self.blocks))
         X, S = (np.add.reduceat(ranks, np.cumsum(counts) - counts).tolist() for ranks in pair)
         return tuple(X), tuple(S)
 
     def support(self, rank_X: Array, rank_S: Array, completions: Completions = (None, None)) -> bytes:
         """Which entries of the given diagonal blocks are positive, in X and then in S, as packed bits."""
-        pair = self._back("ranks", [np.asarray(rank, np.int64) for rank in (rank_X, rank_S)], completions)
+        pair = self._ranks(rank_X, rank_S, completions)
         blocks = np.array(self.blocks)
         return np.packbits(np.array(pair)[:, np.repeat(blocks < 0, np.maximum(1, -blocks))] > 0).tobytes()
 
@@ -139,6 +147,12 @@ class Lift:
         if not isinstance(lift := _decode(record), cls):
             raise TypeError("not a lift")
         return lift
+
+
+def _before(stages: Sequence[Stage], side: int, eps: Any, after: Array) -> Array:
+    for stage in reversed(stages):
+        after = (stage.dual_before if side else stage.primal_before)(eps, after)
+    return after
 
 
 # Result files hold these names and the names of the classes' fields, so neither may change.

@@ -1,10 +1,12 @@
 """The steps of presolve in reverse: each takes a solution of its output to a solution of its input.
 
 A stage holds only numbers and arrays. Matrices are flat vectors, and ranks are given for each cone.
+Each side also takes a row for each of several ε, unless the stage has to complete it.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,13 @@ class Stage:
 
     def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
         """X and y before the step, from X and y after it."""
-        return X, y
+        return self.primal_before(epsilon, X), self.dual_before(epsilon, y)
+
+    def primal_before(self, epsilon: Any, X: Array) -> Array:
+        return X
+
+    def dual_before(self, epsilon: Any, y: Array) -> Array:
+        return y
 
     def vectors(self, V: Array, primal: bool) -> Array:
         """The columns on which X, or else S, acts before the step as it does on those of V after it."""
@@ -50,8 +58,11 @@ class Scaling(Stage):
         i, j = Layout(self.cones).indices
         return np.asarray(self.columns[i] * self.columns[j])
 
-    def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
-        return X * (self._congruence / self.primal), y * (self.rows / self.dual)
+    def primal_before(self, epsilon: Any, X: Array) -> Array:
+        return X * (self._congruence / self.primal)
+
+    def dual_before(self, epsilon: Any, y: Array) -> Array:
+        return y * (self.rows / self.dual)
 
     def vectors(self, V: Array, primal: bool) -> Array:
         return V / self.columns[:, None] if primal else V * self.columns[:, None]
@@ -68,8 +79,8 @@ class Recombination(Stage):
     combinations: Sparse
     shifts: Sparse
 
-    def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
-        return X, self.combinations.T @ y + self.shifts.T @ np.array([1.0, epsilon])
+    def dual_before(self, epsilon: Any, y: Array) -> Array:
+        return (self.combinations.T @ y.T + self.shifts.T @ np.array([np.ones_like(epsilon), epsilon])).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +103,11 @@ class Splitting(Stage):
         parents = whole.cone_of[self.origin[split.starts]]
         return whole.size, whole.position(self.origin[i], self.origin[j]), parents
 
-    def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
+    def primal_before(self, epsilon: Any, X: Array) -> Array:
         size, positions, _ = self._places
-        whole = np.zeros(size)
-        whole[positions] = X
-        return whole, y
+        whole = np.zeros((*X.shape[:-1], size))
+        whole[..., positions] = X
+        return whole
 
     def vectors(self, V: Array, primal: bool) -> Array:
         return V[np.argsort(self.origin)]
@@ -130,12 +141,12 @@ class Shearing(Stage):
         bases = layout.matrices(T)
         return layout, {c: bases[c] for c in np.unique(layout.cone_of[self.shear.rows]).tolist()}
 
-    def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
-        layout, bases = self._bases
-        matrices = layout.matrices(X := X.copy())
+    def primal_before(self, epsilon: Any, X: Array) -> Array:
+        (layout, bases), X = self._bases, X.copy()
         for cone, T in bases.items():
-            matrices[cone][:] = symmetric(T @ matrices[cone] @ T.T)
-        return X, y
+            own = X[..., layout.offsets[cone] :][..., : T.size]
+            own[:] = symmetric(T @ own.reshape(*X.shape[:-1], *T.shape) @ T.T).reshape(own.shape)
+        return X
 
     def vectors(self, V: Array, primal: bool) -> Array:
         layout, bases = self._bases
@@ -150,8 +161,11 @@ class Shearing(Stage):
 class Placeholder(Stage):
     """No cone was left, and the problem x = 1 with no objective stands in."""
 
-    def solution(self, epsilon: float, X: Array, y: Array) -> tuple[Array, Array]:
-        return X[:0], y[:0]
+    def primal_before(self, epsilon: Any, X: Array) -> Array:
+        return X[..., :0]
+
+    def dual_before(self, epsilon: Any, y: Array) -> Array:
+        return y[..., :0]
 
     def ranks(self, rank_X: Array, rank_S: Array) -> tuple[Array, Array]:
         return rank_X[:0], rank_S[:0]

@@ -3,15 +3,19 @@
 Nothing here imports CVXPY, so a saved result gives the user's variables without it.
 """
 
+import math
 import reprlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from ...errors import InputError
 from ...numerics.arithmetic import Array
+from ...numerics.sparse import Sparse
 from .multipliers import Dual, Multipliers
 from .terms import Term
 
@@ -31,11 +35,21 @@ class Variable:
     columns: Array
     weights: Array
 
-    def evaluate(self, point: Array) -> Array:
-        """The value of the variable at `point`, a vector of 1, ε and the unknowns."""
-        flat = np.zeros(int(np.prod(self.shape)), dtype=self.weights.dtype)
-        np.add.at(flat, self.rows, self.weights * point[self.columns])
-        return flat.reshape(self.shape, order="F")
+    @cached_property
+    def matrix(self) -> tuple[Array, Sparse]:
+        """The columns that it uses, and the map from these."""
+        used, places = np.unique(self.columns, return_inverse=True)
+        return used, sparse.csr_array((self.weights, (self.rows, places)), (math.prod(self.shape), len(used)))
+
+    def evaluate(self, points: Array, u: Array) -> Array:
+        """The flattened variable at each row of `points`, which holds 1, ε and the unknowns.
+
+        With polynomial data there is a run of such columns for each power of their variable `u`.
+        """
+        used, matrix = self.matrix
+        powers, places = np.divmod(used, points.shape[1])
+        factors = np.vander(u, powers.max(initial=0) + 1, increasing=True)
+        return np.asarray(matrix @ (points[:, places] * factors[:, powers]).T).T
 
 
 @dataclass(frozen=True)
@@ -76,7 +90,7 @@ class Recovery:
     def to_record(self) -> dict[str, Any]:
         """A tree of plain values and arrays."""
         return vars(self) | {
-            "variables": [vars(variable) | {"id": None} for variable in self.variables],
+            "variables": [vars(replace(variable, id=None)) for variable in self.variables],
             "cones": [vars(cone) | {"id": None} for cone in self.cones],
             "terms": self.terms and [term.to_record() for term in self.terms],
             "multipliers": self.multipliers and self.multipliers.to_record(),

@@ -203,7 +203,8 @@ def test_the_standard_form_has_the_value_and_the_solution_of_the_model(make):
     assert value == pytest.approx(solve_directly(model, p, epsilon), abs=VALUE)
     point = np.concatenate([[1, epsilon], *([y] if problem.recovery.dual else map(np.ravel, X))])
     for ours, theirs in zip(problem.recovery.variables, model.variables(), strict=True):
-        assert ours.evaluate(point) == pytest.approx(theirs.value, abs=SOLUTION)
+        flat = ours.evaluate(point[None], np.array([epsilon]))[0]
+        assert flat == pytest.approx(np.ravel(theirs.value, order="F"), abs=SOLUTION)
 
 
 @pytest.mark.parametrize("make", MODELS)
