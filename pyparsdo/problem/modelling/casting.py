@@ -5,7 +5,9 @@ Either way the free unknowns are eliminated and never split, which would destroy
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from flint import fmpq
@@ -91,7 +93,7 @@ def cast(model: Formulation) -> Standard:
     rows = exact_rows(sparse.hstack([sparse.csr_array(given.b.T), given.A]))
     cost, cost_bar = exact_rows(np.column_stack([given.offset, np.zeros(2), given.q]))
     conic = Conic(count, cost, cost_bar, rows[: layout.equalities], given.noise)
-    data, elimination, columns = (_as_dual if layout.dual else _as_primal)(
+    data, elimination, columns = (_dual if layout.dual else _primal)(
         conic, list(cones_of(model, rows)), layout.blocks
     )
     # The parameter is in the objective or in the constraints, so there is no term in ε².
@@ -109,28 +111,45 @@ Columns = dict[int, list[tuple[int, float]]]
 _FIRST_COLUMN = 2
 
 
-def _as_dual(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tuple[Data, Elimination, Columns]:
-    """The cones are S = C - Σ y_i A_i, where y holds the unknowns that the equalities leave free."""
-    rows = [row for cone in cones for row in cone.entries.values()]
-    elimination = Elimination(conic.equalities, conic.count, rows, rounded=bool(conic.noise))
-    for row in elimination.leftover:
-        raise _contradiction(row)
-    matrices: dict[int, Entries] = {}
-    start = 0
+class _Substitutes(Protocol):
+    def substitute(self, row: Any, /) -> Any: ...
+
+
+Solved = TypeVar("Solved", bound=_Substitutes)
+
+
+def as_dual(cones: list[Block], eliminate: Callable[[list[Any]], Solved]) -> tuple[Solved, Any, Columns]:
+    """The cones are S, and y holds the unknowns that are left once the equalities are eliminated.
+
+    Also returns the matrix by which each of these, and each constant term, moves S. The coefficients may be
+    numbers or polynomials.
+    """
+    solved, start = eliminate([row for cone in cones for row in cone.entries.values()]), 0
+    matrices: dict[int, dict[tuple[int, int], Any]] = {}
     for cone in cones:
         for (i, j), row in cone.entries.items():
-            for key, value in elimination.substitute(row).items():
-                matrices.setdefault(key, {})[start + i, start + j] = value if key < 0 else -value
+            for key, value in solved.substitute(row).items():
+                matrices.setdefault(key, {})[start + i, start + j] = value
         start += cone.order
-    C, C_bar = matrices.pop(ONE, {}), matrices.pop(EPSILON, {})
-    free = sorted(matrices)
+    free = sorted(key for key in matrices if key >= 0)
+    return solved, matrices, {key: [(_FIRST_COLUMN + k, 1.0)] for k, key in enumerate(free)}
+
+
+def _dual(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tuple[Data, Elimination, Columns]:
+    """The cones are S = C - Σ y_i A_i."""
+    elimination, matrices, columns = as_dual(
+        cones, partial(Elimination, conic.equalities, conic.count, rounded=bool(conic.noise))
+    )
+    for row in elimination.leftover:
+        raise _contradiction(row)
+    A = tuple({place: -value for place, value in matrices[key].items()} for key in columns)
     costs = _costs(conic, elimination, matrices.__contains__)
-    b, b_bar = (tuple(-cost.get(key, ZERO) for key in free) for cost in costs)
-    data = Data(sizes, tuple(matrices[key] for key in free), b, b_bar, C, C_bar, conic.noise)
-    return data, elimination, {key: [(_FIRST_COLUMN + k, 1.0)] for k, key in enumerate(free)}
+    b, b_bar = (tuple(-cost.get(key, ZERO) for key in columns) for cost in costs)
+    C, C_bar = matrices.get(ONE, {}), matrices.get(EPSILON, {})
+    return Data(sizes, A, b, b_bar, C, C_bar, conic.noise), elimination, columns
 
 
-def _as_primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tuple[Data, Elimination, Columns]:
+def _primal(conic: Conic, cones: list[Block], sizes: tuple[int, ...]) -> tuple[Data, Elimination, Columns]:
     """The cones are X: each of their entries is a new unknown, and the old unknowns are eliminated."""
     rows, matrices, columns = entry_unknowns(cones, conic.count)
     equations = [row | {key: -_UNIT} for key, row in rows.items()]

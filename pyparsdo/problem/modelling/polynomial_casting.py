@@ -4,6 +4,7 @@ Only a coefficient that does not depend on ε is a pivot, so the data stay polyn
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 from flint import fmpq, fmpq_poly
@@ -21,6 +22,7 @@ from .casting import (
     ONE,
     Block,
     Columns,
+    as_dual,
     cones_of,
     entry_unknowns,
     exact_rows,
@@ -134,9 +136,13 @@ def cast_polynomial(model: Formulation, tables: list[Sparse], dual: bool, noise:
     check_size(list(layout.blocks), min(count, layout.entries(model.hermitian)) - layout.equalities)
     *rows, cost = _rows(tables)
     cones = list(cones_of(model, cast(Any, rows)))
-    eliminated, matrices, columns = (_as_dual if dual else _as_primal)(
-        rows[: layout.equalities], cones, count, bool(noise)
-    )
+    equalities, rounded = rows[: layout.equalities], bool(noise)
+    if dual:
+        eliminated, matrices, columns = as_dual(
+            cones, partial(_Eliminated, equalities, count, rounded=rounded)
+        )
+    else:
+        eliminated, matrices, columns = _as_primal(equalities, cones, count, rounded)
     if any(max(row) < 0 for row in eliminated.leftover):
         raise InputError(
             "The model is infeasible, except at isolated ε at most: its equalities contradict each other."
@@ -169,23 +175,9 @@ def cast_polynomial(model: Formulation, tables: list[Sparse], dual: bool, noise:
     )
 
 
-_Cast = tuple[_Eliminated, dict[int, Polynomials], Columns]
-
-
-def _as_dual(equalities: list[Row], cones: list[Block], count: int, rounded: bool) -> _Cast:
-    """Each unknown that is left has the matrix by which it moves S."""
-    rows: list[Any] = [row for cone in cones for row in cone.entries.values()]
-    eliminated, start = _Eliminated(equalities, count, rows, rounded=rounded), 0
-    matrices: dict[int, Polynomials] = {}
-    for cone in cones:
-        for (i, j), row in cone.entries.items():
-            for key, p in eliminated.substitute(row).items():
-                matrices.setdefault(key, {})[start + i, start + j] = p
-        start += cone.order
-    return eliminated, matrices, {key: [(2 + k, 1.0)] for k, key in enumerate(sorted(set(matrices) - {ONE}))}
-
-
-def _as_primal(equalities: list[Row], cones: list[Block], count: int, rounded: bool) -> _Cast:
+def _as_primal(
+    equalities: list[Row], cones: list[Block], count: int, rounded: bool
+) -> tuple[_Eliminated, dict[int, Polynomials], Columns]:
     """Each entry of a cone is a new unknown, and has the matrix that reads it from X."""
     rows, entries, columns = entry_unknowns(cones, count)
     equations: list[Row] = [row | {key: -_UNIT} for key, row in rows.items()]
