@@ -8,7 +8,7 @@ search starts again. The optimum is not attained if τ joins K.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -137,14 +137,16 @@ class _Search:
         seen = (units / natural)[np.concatenate(known)]
         self.error = error * float(seen.max() / seen.min()) if len(seen) else error
         weights = self.scale[A.columns] if self.primal else 1 / self.scale[A.columns]
-        rows = replace(A, values=A.values * weights).csr()
-        b = problem.b + epsilon * problem.b_bar
-        rows = scipy.sparse.hstack([rows, -b[:, None] * self.primal], format="csr")
-        if not self.primal:
-            rows = scipy.sparse.vstack([rows, self.start[None]], format="csr")
-        self.norms = np.sqrt(rows.multiply(rows).sum(1))
-        rows = scipy.sparse.diags_array(1 / self.norms) @ rows
-        self.rows: Any = rows.toarray() if np.prod(rows.shape) < _DENSE_ENTRIES else rows.tocsc()
+        # The equations gain the column of τ, and the matrices that span S gain the start as a last row.
+        border = -(problem.b + epsilon * problem.b_bar) if self.primal else self.start
+        held = np.flatnonzero(border)
+        places = (held, 0 * held + A.width) if self.primal else (0 * held + A.height, held)
+        i, j = np.append(A.rows, places[0]), np.append(A.columns, places[1])
+        values = np.append(A.values * weights, border[held])
+        shape = A.height + (not self.primal), A.width + 1
+        self.norms = np.sqrt(np.bincount(i, values**2, shape[0]))
+        rows = scipy.sparse.coo_array((values / self.norms[i], (i, j)), shape)
+        self.rows: Any = rows.toarray() if np.prod(shape) < _DENSE_ENTRIES else rows.tocsc()
 
     def run(self) -> Completion | None:
         while self.levels[-1][0] != _KERNEL:
