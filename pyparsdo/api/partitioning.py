@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..numerics.effort import deadline, until
 from ..numerics.journal import LOG, recording
 from ..output.progress import terminal_progress
+from ..presolve.refusals import Infeasible
 from ..problem.definition import Problem, parse_domain
 from .interface import Partition
 from .polynomial_runs import PolynomialRun
@@ -50,7 +51,12 @@ def partition(
         run = (Run if problem._affine else PolynomialRun)(
             problem, ends, engine, int(digits), end, start + _GRACE[0] * (end - start) + _GRACE[1], report
         )
-        intervals, points, path = run.findings()
+        try:
+            intervals, points, path = run.findings()
+        except Infeasible as refusal:
+            if model := problem._terms:
+                raise refusal.of_model(model.dual) from refusal
+            raise
         result = Partition.assemble(
             problem=problem,
             engine=run.engine_used,

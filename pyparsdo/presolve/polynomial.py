@@ -21,7 +21,7 @@ from .flat import Rounded
 from .lift.lifting import Lift
 from .lift.stages import Scaling, Splitting, Stage
 from .pipeline import Presolved
-from .refusals import PrimalInfeasible
+from .refusals import PrimalInfeasible, infeasible
 from .scaling import equilibrate, variable_scales
 from .span import relations
 
@@ -108,10 +108,7 @@ def _independent(found: Prepared, generic: fmpq) -> Prepared:
     try:
         drop_dependent(Chain(chain.data), related)
     except PrimalInfeasible:
-        raise PrimalInfeasible(
-            "the standard form is infeasible, except at isolated ε at most: its constraints are "
-            "inconsistent. Check the right-hand sides of the constraints."
-        ) from None
+        raise infeasible(True, "except at isolated ε at most", "its constraints are inconsistent") from None
     chain.recombine(kept)
     noise = data.noise * (1.0 if data.moves_A else related.magnification)
     parts = [recombined(_alone(data, term), kept) for term in data.powers]
