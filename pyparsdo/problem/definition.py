@@ -260,14 +260,14 @@ class Problem(BaseModel):
         The parameter may enter in any way. Other parameters are fixed at their values. A sign or bounds
         declared on the parameter are the default `domain`. The model is left as it was.
         """
-        from .modelling.model import parametric_model
+        from .modelling.model import NotAffine, parametric_model
 
         if hasattr(model, "variables"):
             check_model(0, sum(variable.size for variable in model.variables()))  # however ε enters
         try:
             line = parametric_model(model, parameter)
             formulation = _formulated(line)
-        except InputError as refusal:
+        except NotAffine as refusal:
             gave_way("affine model", Unclear(str(refusal)))
         else:
             return cls._from_source(_in_best_form(formulation), line.domain if domain is None else domain)
@@ -321,8 +321,11 @@ class Problem(BaseModel):
         moves = f"ε moves {'b' if data.moves_b else 'C'}"
         if not self._affine:
             moves = f"fitted in {count} pieces" if count > 1 else f"degree {len(data.powers) - 1} in ε"
+        sense = "maximize" if self.maximize else "minimize"
+        if self.recovery and self.recovery.dual:
+            sense = f"the model's dual; {sense}"
         return (
-            f"<Problem: {'maximize' if self.maximize else 'minimize'} over blocks "
+            f"<Problem: {sense} over blocks "
             f"{reprlib.repr(list(data.blocks))} with {len(data.A)} constraints; "
             f"{moves}; {'rounded' if data.noise else 'exact'} data>"
         )

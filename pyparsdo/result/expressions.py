@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..numerics.arithmetic import Array
+from ..problem.modelling.operands import operands, with_operands
 from ..problem.modelling.recovery import Recovery, find
 from .partition import Result
 from .solution import Floats
@@ -19,6 +20,7 @@ from .tracing import matrices, variables
 _ENTRY = re.compile(r"(.+?)((?:\[\s*-?\d+\s*(?:,\s*-?\d+\s*)*\])+)", re.DOTALL)
 
 _SELECTIONS = {"index", "special_index", "reshape", "transpose", "Promote", "broadcast_to"}
+_SELECTIONS |= {"Hstack", "Vstack", "Concatenate", "diag_mat", "upper_tri"}
 _REDUCTIONS: dict[str, Callable[..., Array]] = {
     "Sum": np.sum,
     "max": np.max,
@@ -31,7 +33,6 @@ _ENTRYWISE: dict[str, Callable[..., Array]] = {
     "NegExpression": np.negative,
     "multiply": np.multiply,
     "DivExpression": np.divide,
-    "abs": np.abs,
     "real": np.real,
     "imag": np.imag,
     "conj": np.conj,
@@ -113,12 +114,19 @@ def _value(node: Any, known: dict[int, Array]) -> Array:
         if not node.args:
             values = _dense(node.value)[None]
         elif (values := _product(node, known)) is None:
-            args = [_value(arg, known) for arg in node.args]
+            args = [_value(arg, known) for arg in operands(node)]
             if (values := _at_once(node, args)) is None:
                 each = range(max(map(len, args)))
-                values = np.array([_dense(node.numeric([a[k % len(a)] for a in args])) for k in each])
+                values = np.array([_at_one(node, [a[k % len(a)] for a in args]) for k in each])
         known[id(node)] = values.reshape(len(values), *node.shape)
     return known[id(node)]
+
+
+def _at_one(node: Any, numbers: list[Array]) -> Array:
+    count = len(node.args)
+    if len(numbers) > count:
+        node = with_operands(node, [*node.args, *(number.item() for number in numbers[count:])])
+    return _dense(node.numeric(numbers[:count]))
 
 
 def _dense(value: Any) -> Array:
@@ -143,8 +151,14 @@ def _at_once(node: Any, args: list[Array]) -> Any:
             *(a.reshape(len(a), *[1] * (node.ndim + 1 - a.ndim), *a.shape[1:]) for a in args)
         )
     if kind in _SELECTIONS:
-        places = node.numeric([np.arange(x[0].size, dtype=float).reshape(x.shape[1:])])
-        return x.reshape(len(x), -1)[:, np.asarray(places, dtype=int)]
+        count, starts = max(map(len, args)), np.cumsum([0.0] + [a[0].size for a in args])
+        places = node.numeric(
+            [np.arange(a[0].size).reshape(a.shape[1:]) + k for a, k in zip(args, starts, strict=False)]
+        )
+        flat = np.hstack([np.broadcast_to(a.reshape(len(a), -1), (count, a[0].size)) for a in args])
+        return flat[:, np.asarray(places, dtype=int)]
+    if len(args) == 1 and any(base.__name__ == "Elementwise" for base in type(node).__mro__):
+        return _dense(node.numeric([x.reshape(len(x), -1)]))
     if kind == "MulExpression" and {a.ndim for a in args} <= {2, 3}:
         return (x if x.ndim == 3 else x[:, None]) @ (args[1] if args[1].ndim == 3 else args[1][..., None])
     if kind.lower() == "trace" and x.ndim == 3:

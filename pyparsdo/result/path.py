@@ -40,6 +40,13 @@ class Powers:
     mixing: Array | None = None
     """The steps by which the constraints of a tail were mixed first, as in `algorithm.tails.Degrees`."""
 
+    def given_y(self, t: float | Array, y: Array) -> Array:
+        """That of the given data, from a tail's. For a column of t, y has a row for each."""
+        y = y * np.abs(t) ** (self.rows - self.dual)
+        for k, i, power, weight in () if self.mixing is None else self.mixing[::-1]:
+            y[..., [int(i)]] += weight * (-1 / t) ** int(power) * y[..., [int(k)]]
+        return np.asarray(y)
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -203,9 +210,7 @@ class Path:
         X, y, S = self.lift.solution(t := frame.position(eps), X, y, completions)
         if frame.tail:
             X, S = ([M / abs(t) ** k for M in side] for side, k in ((X, powers.primal), (S, powers.dual)))
-            y = y * abs(t) ** (powers.rows - powers.dual)
-            for k, i, power, weight in () if powers.mixing is None else powers.mixing[::-1]:
-                y[int(i)] += weight * (-1 / t) ** int(power) * y[int(k)]
+            y = powers.given_y(t, y)
         return X, y, S
 
     def _ordered(self, stacks: list[Array]) -> list[Array]:

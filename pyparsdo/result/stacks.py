@@ -17,7 +17,7 @@ def stacked(path: Path, at: Array, *, dual: bool) -> Array | None:
     """
     lift, first = path.lift, path.frames[0]
     width = len(lift.balanced.b) if dual else lift.balanced.layout.size
-    if lift.enlarges(int(dual)) or (first.powers and first.tail) or width * len(at) > _ENTRIES:
+    if lift.enlarges(int(dual)) or width * len(at) > _ENTRIES:
         return None
     index = path._table.locate(at, 1)
     (t, s), order = path._table.variables(index, at), np.argsort(index, kind="stable")
@@ -33,6 +33,8 @@ def stacked(path: Path, at: Array, *, dual: bool) -> Array | None:
             pairs = ((_values(Y, powers), _values(W, powers)) for Y, W in zip(piece.Y, piece.W, strict=True))
             rows = np.hstack([symmetric(Y @ W @ transpose(Y)).reshape(len(x), -1) for Y, W in pairs])
             rows /= x**piece.pole_W
+        if piece.pole_W or piece.pole_y:
+            rows[x[:, 0] == 0] = np.nan  # there is no solution if either side diverges
         X, y = path.frames[segment.frame].unscaled(t[own, None], [rows], rows)
         parts.append(y if dual else X[0])
     rows = np.vstack(parts)[np.argsort(order)]
@@ -41,7 +43,11 @@ def stacked(path: Path, at: Array, *, dual: bool) -> Array | None:
         cones = np.concatenate(path.cones)
         orders = np.repeat([Y.shape[2] for Y in piece.Y], list(map(len, path.cones)))
         rows = rows[:, np.argsort(np.repeat(cones, orders**2), kind="stable")]
-    return lift.side(int(dual), t if first.powers else at, rows)
+    rows = lift.side(int(dual), t if first.powers else at, rows)
+    if first.powers and first.tail:
+        t = t[:, None]
+        return first.powers.given_y(t, rows) if dual else rows / np.abs(t) ** first.powers.primal
+    return rows
 
 
 def _values(coefficients: Array, powers: Array) -> Array:

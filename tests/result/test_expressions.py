@@ -1,5 +1,7 @@
 """`evaluate` agrees with CVXPY's value of an expression at the solution."""
 
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -45,6 +47,13 @@ def test_expressions_have_the_values_and_shapes_of_cvxpy():
         *(cp.sum(X, axis=0), cp.max(X, axis=1, keepdims=True), cp.norm(X, axis=1), cp.norm1(x), cp.min(X)),
         *(cp.norm_inf(x), cp.normNuc(X), cp.sum_squares(X), cp.quad_form(x, M.T @ M), cp.pnorm(x, 3)),
         *(weight * X / other - 1, cp.pos(X - x[0]), cp.neg(X), cp.multiply(M, X), cp.exp(x), cp.huber(X)),
+        *(
+            cp.vstack([X, M[0]]),
+            cp.hstack([M, X]),
+            cp.diag(X[:, 1:]),
+            cp.sum(cp.upper_tri(X.T @ X)),
+            cp.abs(1j * X),
+        ),
         *(cp.hstack([x, weight]), cp.sum_largest(x, 2), cp.square(x), 1j * x, weight, cp.Constant(M)),
     ]
     at = np.array([[0.3, 0.75], [1, 2.2]])
@@ -80,3 +89,45 @@ def test_a_solution_with_a_pole_keeps_its_digits_and_is_nan_there():
     values = result.evaluate("X", at)
     assert np.isnan(values[0]).all()
     np.testing.assert_allclose(values[1:, 1, 1], at[1:] ** -0.5, rtol=1e-9)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_threshold_of_huber_may_be_the_parameter(power):
+    x, M = cp.Variable(name="x"), cp.Parameter(nonneg=True, value=9)
+    loss = cp.huber(x - 2, M)
+    model = cp.Problem(cp.Minimize(loss + (M if power == 1 else M**2)), [x <= 0])
+    result, at = followed(model, M, (1, 3)), np.array([1.5, 2.5])
+    assert [point.epsilon for point in result.transition_points] == pytest.approx([2])
+    np.testing.assert_allclose(result.evaluate(loss, at), [3.75, 4])
+    np.testing.assert_allclose(result.value(at), [3.75, 4] + at**power)
+
+
+def test_another_parameter_is_fixed_in_the_data_of_an_atom():
+    x, cap, M = cp.Variable(), cp.Parameter(), cp.Parameter(nonneg=True, value=0.5)
+    model = cp.Problem(cp.Minimize(cp.huber(x - 2, M)), [x <= cap])
+    result = followed(model, cap, (0, 3))
+    assert [point.epsilon for point in result.transition_points] == pytest.approx([1.5, 2])
+    assert result.evaluate(model.objective, 1) == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("name", ["infeasible-hole", "turning-elliptope", "mixed-constraints"])
+def test_polynomial_data_evaluate_as_their_solutions_on_the_whole_line(name):
+    problem = Problem.load(Path(__file__).parents[1] / "cases" / "polynomial" / f"{name}.json")
+    result = partition(problem, (None, None), engine="embedded")
+    at = np.clip([-900, -30, -1, 0.3, 1, 2.5, 40, 1e4], *result.domain)
+    for epsilon, X, y in zip(at, result.evaluate("X", at), result.evaluate("y", at), strict=True):
+        if name == "infeasible-hole" and abs(epsilon) <= 1:
+            assert np.isnan(X).all() and np.isnan(y).all()
+            continue
+        solution = result.solution(epsilon)
+        for ours, theirs in ((X, solution.X), (y, solution.y)):
+            np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12 * np.abs(theirs).max())
+
+
+def test_a_loaded_path_evaluates_without_factoring_a_basis(tmp_path, monkeypatch):
+    result, at = denoising(lambda X: cp.sum(cp.abs(X)))[0], np.linspace(0.25, 7, 50)
+    result.save(tmp_path / "kept")
+    monkeypatch.delattr("pyparsdo.sdp.conic.pieces.Basis")
+    np.testing.assert_array_equal(
+        Partition.load(tmp_path / "kept").evaluate("X", at), result.evaluate("X", at)
+    )

@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...settings import RELIABLE
 from .canonical import formulate
 from .model import Model, checked_name, fixed_model, substituted
+from .operands import operands
 from .spelling import Speller
 
 _PROBES = 0.41, 0.87, 1.7, 0.013, 7.3, 130.0, 1.1e4, 1.3e6
@@ -79,7 +80,7 @@ class Substitution:
             return max(map(self._degree, node), default=0)
         if node is self._parameter or not any(p is self._parameter for p in node.parameters()):
             return node is self._parameter
-        degrees, constant = list(map(self._degree, node.args)), not node.variables()
+        degrees, constant = list(map(self._degree, operands(node))), not node.variables()
         if constant and isinstance(node, cp.Expression):
             self._constants[id(node)] = node
         if isinstance(node, DivExpression):

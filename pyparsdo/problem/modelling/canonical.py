@@ -20,7 +20,7 @@ from ...sdp.conic.data import Conic
 from ...settings.presolve import CANCELLATION
 from ..readers.matrices import check_size
 from .formulation import Formulation
-from .model import Model, Named
+from .model import Model, Named, NotAffine
 from .naming import Naming, Trace
 from .recovery import Cone, Recovery, Variable
 from .rows import Rows
@@ -168,15 +168,18 @@ def _reduce(problem: Any) -> tuple[Any, Trace]:
         problem = CvxAttr2Constr(reduce_bounds=True).apply(problem)[0]
         added = (c for c in problem.constraints if c.id not in before)
         trace.bounds = [c.id for c in added if isinstance(c, cp.constraints.Inequality)]
-        _check_cones(problem.constraints, atoms)
+        # A cone that stands for a function of the parameter alone is gone once that is a number.
+        passing = {c.id for atom, own in to_cones.atoms if atom.is_constant() for c in own}
+        _check_cones([c for c in problem.constraints if c.id not in passing], atoms, InputError)
+        _check_cones(problem.constraints, atoms, NotAffine)
         return ConeMatrixStuffing(canon_backend=cp.SCIPY_CANON_BACKEND).apply(problem)[0], trace
     except InputError:
         raise
     except (ValueError, NotImplementedError) as error:
-        raise InputError(f"CVXPY cannot reduce the model to cones: {error}") from error
+        raise NotAffine(f"CVXPY cannot reduce the model to cones: {error}") from error
 
 
-def _check_cones(constraints: list[Any], exponential_atoms: list[str]) -> None:
+def _check_cones(constraints: list[Any], exponential_atoms: list[str], refusal: type[InputError]) -> None:
     kinds = cp.constraints
     for constraint in constraints:
         if isinstance(constraint, kinds.PSD):
@@ -189,7 +192,7 @@ def _check_cones(constraints: list[Any], exponential_atoms: list[str]) -> None:
                 name = f"an exponential cone ({', '.join(exponential_atoms) or name})"
             elif name.startswith("PowCone"):
                 name = f"a power cone ({name})"
-            raise InputError(
+            raise refusal(
                 f"The model needs {name}, but only linear, second-order and semidefinite constraints "
                 "fit a semidefinite problem."
             )
@@ -214,12 +217,12 @@ def _affine_data(program: Any, model: Model) -> tuple[Array, Array, Sparse]:
     if not all(np.isfinite(numbers).all() for numbers in (c, d, A.data, b, c_bar, d_bar, b_bar)):
         raise InputError("The model holds NaN or an infinite coefficient; every number must be finite.")
     if A_bar.count_nonzero():
-        raise InputError(
+        raise NotAffine(
             f"The parameter {model.parameter} multiplies a variable in a constraint, or inside a nonlinear "
             "atom. It may only weigh terms of the objective, or move the constant terms of constraints."
         )
     if c_bar.any() and b_bar.any():
-        raise InputError(
+        raise NotAffine(
             f"The parameter {model.parameter} moves both the objective and the constraints, and only one "
             "of them may move. Use a second Parameter, with a fixed value, for the other."
         )

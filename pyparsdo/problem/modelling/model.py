@@ -9,7 +9,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...sdp.memory import check_model
+from .operands import operands, with_operands
 from .recovery import name_of
+
+
+class NotAffine(InputError):
+    """CVXPY's rules give the model no cones along a line in ε. With a number for ε it may have some."""
 
 
 @dataclass(frozen=True)
@@ -135,14 +140,14 @@ def substituted(node: Any, substitutes: dict[int, Any]) -> Any:
     """The tree with some leaves replaced. Subtrees without them are shared; reductions only read them."""
     if id(node) in substitutes:
         return substitutes[id(node)]
-    children = node if isinstance(node, list) else node.args
+    children = node if isinstance(node, list) else operands(node)
     args = [substituted(child, substitutes) for child in children]
     if all(new is old for new, old in zip(args, children, strict=True)):
         return node
     if isinstance(node, list):
         return args
     # An indicator takes its constraints as one list, which its own copy method overlooks.
-    copy = type(node)(args) if isinstance(node, cp.transforms.indicator) else node.copy(args)
+    copy = type(node)(args) if isinstance(node, cp.transforms.indicator) else with_operands(node, args)
     if label := getattr(node, "label", None):
         copy.label = label
     return copy
@@ -182,12 +187,12 @@ def _check_rules(objective: Any, constraints: list[Any], name: str) -> None:
     for part in (objective, *constraints):
         where = "The objective" if part is objective else "The constraint"
         if not part.is_dcp():
-            raise InputError(
+            raise NotAffine(
                 f"{where} {_brief(part)} is not convex by CVXPY's rules (DCP). Rewrite it, or choose a "
                 "domain on which the weights of its terms keep their signs."
             )
         if not part.is_dcp(dpp=True):
-            raise InputError(
+            raise NotAffine(
                 f"{where} {_brief(part)} is not affine in the parameter {name} (CVXPY's DPP rules). "
                 "Make the nonlinear term the parameter."
             )

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from pyparsdo import InputError, Problem
+from pyparsdo import InputError, Problem, partition
 
 p, other = cp.Parameter(name="p"), cp.Parameter(name="other")
 x = cp.Variable(2, name="x")
@@ -75,3 +75,33 @@ def test_namesakes_are_numbered_and_survive_pickling():
 def test_a_trade_off_needs_objectives_of_one_sense():
     with pytest.raises(InputError, match="negate one"):
         Problem.trade_off(cp.Minimize(x[0]), cp.Maximize(x[1]), BOX)
+
+
+def test_a_function_of_the_parameter_alone_needs_no_cone():
+    t = cp.Parameter(pos=True)
+    problem = Problem.from_cvxpy(cp.Problem(cp.Maximize(x[0]), [*BOX, x[0] <= cp.log(t)]), t, domain=(2, 3))
+    assert [point.epsilon for point in partition(problem, engine="embedded").points] == pytest.approx([np.e])
+
+
+def test_a_refusal_that_no_number_would_cure_names_no_ε():
+    with pytest.raises(InputError, match=r"^The model needs an exponential cone"):
+        Problem.from_cvxpy(cp.Problem(cp.Minimize(MOVING + cp.exp(x[0])), BOX), p)
+
+
+X, y = cp.Variable((3, 3), PSD=True), cp.Variable()
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraint", "fault", "dual"),
+    [
+        (p * X[0, 1], cp.trace(X) == -1, "infeasible", False),
+        (p * X[0, 1] - X[2, 2], X[0, 0] == 1, "unbounded", False),
+        (p * y, y * np.diag([1, -1, 0]) >> np.ones((3, 3)), "infeasible", True),
+        (-(2 + p) * y, y * np.eye(3) >> np.ones((3, 3)), "unbounded", True),
+    ],
+)
+def test_a_model_without_a_value_is_refused_in_its_own_sense(objective, constraint, fault, dual):
+    problem = Problem.from_cvxpy(cp.Problem(cp.Minimize(objective), [constraint]), p)
+    assert problem.recovery.dual == dual
+    with pytest.raises(InputError, match=f"^The model is {fault}"):
+        partition(problem, (0, 1), engine="embedded")

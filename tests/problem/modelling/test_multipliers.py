@@ -88,3 +88,13 @@ def test_of_two_opposite_rows_the_one_that_presses_has_the_multiplier(standard):
         assert [result.solution(at).dual(c) for c in constraints] == pytest.approx(expected)
     with pytest.raises(InputError, match="no constraint"):
         result.solution(0).dual(x >= 1)
+
+
+def test_multipliers_that_are_not_unique_satisfy_the_optimality_conditions():
+    """P = I proves each of these rates, so any Z ⪰ 0 of trace 1 is the multiplier of both of its bounds."""
+    P, top, rate, A = cp.Variable((2, 2), symmetric=True), cp.Variable(), cp.Parameter(), np.diag([-1, -2])
+    lmis = [A @ P + P @ A + 2 * rate * P << 0, P >> np.eye(2), P << top * np.eye(2)]
+    solution = followed(cp.Problem(cp.Minimize(top), lmis), rate, (0, 0.9)).solution(0.5)
+    decay, lower, upper = map(solution.dual, lmis)
+    np.testing.assert_allclose([decay, lower - upper], 0, atol=1e-12)
+    assert np.trace(upper) == pytest.approx(1) and np.linalg.eigvalsh(upper)[0] > 0.01
