@@ -13,6 +13,7 @@ from ..result.partition import Result
 from ..result.records import Point
 from ..result.solution import Floats
 from ..result.tracing import variables
+from ..settings import ROUGH
 from .wording import label, printable
 
 MAX_PANELS, MAX_ENTRIES = 4, 500
@@ -63,17 +64,23 @@ def default_panels(result: Result, at: Floats) -> tuple[list[Panel], list[str]]:
     for variable in arrays:
         name, size = variable.name, np.prod(variable.shape)
         # The entries of a matrix do not show its rank, nor its singular values its zeros.
-        spectral = name in ranked and size >= NAMED
+        spectrum = _spectrum(name, values[variable]) if name in ranked and size >= NAMED else None
+        spectral = spectrum is not None and (size > MAX_ENTRIES or _moves(spectrum.curves))
         if not spectral or (size <= MAX_ENTRIES and any(term.name[0] == f"{name}[" for term in terms)):
             dense = len(variable.shape) == 1 and size > MAX_LINES and np.isrealobj(values[variable])
             panels.append(_entries(name, values[variable])._replace(dense=bool(dense)))
-        panels += [_spectrum(name, values[variable])] if spectral else []
+        panels += [spectrum] if spectrum and spectral else []
     if pooled:
         parts = [_spectrum(v.name, values[v], f" of {v.name}") for v in pooled]
         panels.append(_joined(f"singular values of {len(parts)} matrices", parts))
     if scalars:
         panels.append(_joined("scalar variables", [_entries(v.name, values[v]) for v in scalars]))
     return panels, [v.name for v in model.variables if v not in values] if panels else []
+
+
+def _moves(curves: Array) -> bool:
+    sound = curves[np.isfinite(curves).all(1)]
+    return bool((np.abs(sound - sound[:1]) > ROUGH * np.abs(sound).max(initial=0.0)).any())
 
 
 def _joined(title: str, parts: list[Panel]) -> Panel:

@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Sequence
 from html import escape
-from itertools import groupby
+from itertools import compress, groupby
 
-from ..result.changes import Reader
+from ..result.changes import Reader, inside
 from ..result.partition import Result
 from ..result.records import Interval, Point
 from ..settings import ACCURATE
@@ -101,10 +102,7 @@ def _key(result: Result, rows: list[list[str]]) -> list[str]:
             row[1].count("→") > 1 for row in rows
         )
     kinds = {interval.kind for interval in result.intervals}
-    key += ["Invariancy: the optimal face stays the same."] * ("invariancy" in kinds)
-    key += ["Nonlinearity: the optimal face turns, but no sign, activity or rank changes."] * (
-        "nonlinearity" in kinds
-    )
+    key += [meaning for kind, meaning in _meanings(result).items() if kind in kinds]
     key += ["? is a state that is not established."] * (": ? →" in said or "→ ?" in said)
     if any(term.symmetric and term.name[0] in said for term in model.terms):
         key.append("Of a symmetric matrix, the entries below the diagonal are counted but not listed.")
@@ -112,12 +110,31 @@ def _key(result: Result, rows: list[list[str]]) -> list[str]:
     named = [
         d for d in duals if d.name.startswith("constraints[") and d.name in said and f"({d.form})" not in said
     ]
-    key += [printable(f"{dual.name} is {dual.form}") for dual in named[:MAX_CONSTRAINTS_SHOWN]]
+    for dual in named[:MAX_CONSTRAINTS_SHOWN]:
+        order = f", of order {dual.shape[-1]}" if dual.kind == "matrix" else ""
+        key.append(printable(f"{dual.name} is {dual.form}{order}"))
     if re.search(r"\bconst\b", "\n".join([said, *key])):
         key.append("const stands for data of the model.")
+    if " ... " in said:
+        key.append("A long expression is cut at the dots; its set_label method gives it a name.")
     if nameless := re.search(r"\bvar\d+\b", "\n".join([said, *key])):
         key.append(f"{nameless[0]} is a variable without a name; cvxpy.Variable(..., name=...) gives one.")
     return ["\n".join(key)] if key else []
+
+
+def _meanings(result: Result) -> dict[str, str]:
+    """What each kind of interval means to someone who wrote a model. With affine data the value tells."""
+    if not result.problem._affine:
+        fixed = "the solution and its multipliers keep to the same subspaces"
+        turning = "the subspaces of the solution or of its multipliers turn"
+    elif result.problem._moves_constraints:
+        fixed, turning = "the value is linear", "the value is curved"
+    else:
+        fixed, turning = "the same solutions stay optimal, and the value is linear", "the value is curved"
+    return {
+        "invariancy": f"Invariancy: {fixed}.",
+        "nonlinearity": f"Nonlinearity: {turning}, but no sign, activity or rank changes.",
+    }
 
 
 def _remarks(result: Result, ranks: bool) -> list[str]:
@@ -191,13 +208,8 @@ def _rows(result: Result, ranks: bool) -> list[list[str]]:
     header = [parameter_name(result), *["what holds, and what changes"] * worded, "kind"]
     if ranks := ranks or not worded:
         header += ["rank X", "rank S", *(f"rank({printable(c)})" for c in cones)]
-    numbers = [[point.value, point.slope_left, point.slope_right] for point in result.points]
-    largest_value = _largest([row[0] for row in numbers])
-    largest_slope = _largest([slope for row in numbers for slope in row[1:]])
-    reach = _largest([point.epsilon for point in result.points]) or 1.0
-    largest_slope = max(largest_slope, ACCURATE * largest_value / reach)
-    scales = [largest_value, largest_slope, largest_slope]
-    if numbers:
+    scales = _scales(result) if result.points else []
+    if scales:
         header += ["value", "slope left", "slope right"]
 
     def cells(place: str, part: Interval | Point) -> list[str]:
@@ -219,6 +231,10 @@ def _rows(result: Result, ranks: bool) -> list[list[str]]:
         len(parts) <= MAX_ROWS_SHOWN or not END_ROWS <= k < len(parts) - END_ROWS or part.kind == "unresolved"
         for k, part in enumerate(parts)
     ]
+    listed = [part for part in compress(parts, shown) if worded and isinstance(part, Interval)]
+    holds: dict[Interval | Point, str] = dict(
+        zip(listed, holding(list(map(reader.states, listed))), strict=True)
+    )
     width, rows = len(header), [header]
     if exact := any(
         p.polynomial or p.enclosure if isinstance(p, Point) else p.value_polynomial for p in parts
@@ -235,10 +251,11 @@ def _rows(result: Result, ranks: bool) -> list[list[str]]:
         for part in run if keep else ():
             rows.append(with_formula(part) if exact else row(part))
             if worded and isinstance(part, Point):
-                rows[-1][1], *more = ("  " + line for line in lines(reader.changes(part), part.kind))
+                said = lines(reader.changes(part), part.kind, reader.joints.get(part.epsilon))
+                rows[-1][1], *more = ("  " + line for line in said)
                 rows += [["", line] for line in more]
             elif worded:
-                rows[-1][1] = holding(reader.states(part))
+                rows[-1][1] = holds[part]
     return [row + [""] * (len(header) - len(row)) for row in rows]
 
 
@@ -252,12 +269,22 @@ def _ranks(total: int | None, blocks: tuple[int, ...] | None) -> str:
     return f"{total} ({'+'.join(map(str, blocks))})" if 1 < len(blocks) <= MAX_BLOCKS_SHOWN else str(total)
 
 
-def _largest(values: list[float | None]) -> float:
+def _scales(result: Result) -> list[float]:
+    """The sizes of the value and of its two slopes, at the points and inside the intervals."""
+    points, between = result.points, [inside(interval) for interval in result.intervals]
+    value = _largest([point.value for point in points] + result.value(between).tolist())
+    slopes = [slope for point in points for slope in (point.slope_left, point.slope_right)]
+    reach = _largest([point.epsilon for point in points]) or 1.0
+    slope = max(_largest(slopes + result.slope(between).tolist()), ACCURATE * value / reach)
+    return [value, slope, slope]
+
+
+def _largest(values: Sequence[float | None]) -> float:
     return max((abs(value) for value in values if value is not None and math.isfinite(value)), default=0.0)
 
 
 def _number(value: float | None, scale: float) -> str:
-    """What is only rounding beside the largest number of its column is shown as 0."""
+    """What is only rounding beside the scale of its column is shown as 0."""
     if value is None:
         return ""
     return "0" if abs(value) <= ACCURATE * scale else f"{value:.10g}"

@@ -1,9 +1,13 @@
 """Changes and states in few words, for the table and the figure."""
 
+import re
 from collections import Counter
+from itertools import accumulate
 
 from ..problem.modelling.terms import State, Term
-from ..result.changes import Found
+from ..result.changes import JUMP, Found
+
+States = list[tuple[Term, list[State]]]
 
 MAX_LINES, LINE = 4, 60
 """A point gets so many lines, and a line this many characters before it stops taking more names."""
@@ -12,6 +16,7 @@ _FEW = 3
 """More terms of one kind than this are counted together."""
 
 _COUNTED = {"sign": "zero", "norm": "zero", "inequality": "active", "largest": "active", "huber": "linear"}
+_COUNTED |= {"top": "tied"}
 _PLURALS = {"sign": "entries", "norm": "norms", "inequality": "inequalities", "huber": "Huber terms"}
 
 
@@ -30,7 +35,8 @@ def _name(found: Found, *, brief: bool) -> str:
     term, subject = found.term, found.change.subject
     if term and term.gloss and not found.minor:
         gloss = term.entry(found.entry, term.gloss)
-        subject = gloss if brief and len(gloss) <= 2 * len(subject) else f"{subject} ({gloss})"
+        if not brief or len(gloss) <= 2 * len(subject):
+            subject = gloss if brief else f"{subject} ({gloss})"
     return printable(subject)
 
 
@@ -51,8 +57,11 @@ def _listed(names: list[str], width: int) -> str:
     return ", ".join(names[:count]) + (f" and {len(names) - count} more" if count < len(names) else "")
 
 
-def lines(changes: list[Found], kind: str) -> list[str]:
-    """What changes at a point of this kind."""
+def lines(changes: list[Found], kind: str, joint: str | None = None) -> list[str]:
+    """What changes at a point of this kind, at which the data may have a kink or a jump."""
+    if joint:
+        alone = kind == "singular" or [found.change for found in changes] == [JUMP]
+        return [f"the data have a {joint}", *([] if alone else lines(changes, kind))]
     if not changes:
         return ["nothing changes" if kind == "singular" else "what changes is not established"]
     found = []
@@ -75,41 +84,57 @@ def lines(changes: list[Found], kind: str) -> list[str]:
 def label(changes: list[Found], width: int) -> str:
     """The same in a single line of about this width."""
     if not changes or changes[0].minor:
-        return "auxiliary change" if changes else "?"
+        return "?" if not changes else "the data jump" if changes[0].change == JUMP else "auxiliary change"
     (course, names), *others = _groups(changes, brief=True).items()
-    name = names[0] if len(names[0]) <= width else f"{names[0][: width // 2]}…{names[0][-width // 2 :]}"
+    name = names[0]
+    if len(name) > width:
+        name = re.sub(r"(?<=\d\]) in .*", "", name)  # the index matters more than the atom
+    name = name if len(name) <= width else f"{name[: width // 2]}…{name[-width // 2 :]}"
     more = len(names) - 1 + sum(len(rest) for _, rest in others)
-    return f"{name}: {course}" + (f" and {more} more" if more else "")
+    return f"{name}: {course}" + (f" (and {more} more)" if more else "")
 
 
-def holding(states: list[tuple[Term, list[State]]]) -> str:
-    """What holds on an interval: ranks, and counts of what is zero or active, as far as a line has room."""
+def holding(intervals: list[States]) -> list[str]:
+    """What holds on each interval, as far as a line has room. What is the same on all of them gives way."""
+    first: dict[Term, list[State]] = {}
+    known = [(term, own) for states in intervals for term, own in states if None not in own]
+    moving = {term for term, own in known if first.setdefault(term, own) != own}
+    return [_holding(states, moving) for states in intervals]
+
+
+def _holding(states: States, moving: set[Term]) -> str:
+    """Ranks, and counts of what is zero or active."""
     by_kind: dict[str, dict[tuple[str, str], tuple[Term, list[State]]]] = {}
     for term, own in states:
-        if term.kind != "auxiliary" and None not in own:
+        if term.kind not in ("auxiliary", "choice") and None not in own:
             by_kind.setdefault(term.kind, {}).setdefault(term.name, (term, own))
-    spectral, counted = [], []
+    parts: list[tuple[bool, int, str]] = []  # ranks come first, and then the short names
     for kind, named in by_kind.items():
         terms, every = list(named.values()), [state for _, own in named.values() for state in own]
-        if kind not in _COUNTED and len(terms) > _FEW:
-            counts = ", ".join(f"{n} of {kind} {state}" for state, n in sorted(Counter(every).items()))
-            spectral.append(f"matrices: {counts}")
-        elif kind not in _COUNTED:
-            spectral += [f"{term.subject(0)} = {own[0]}" for term, own in terms]
-        elif len(terms) > _FEW:
-            word = _COUNTED[kind]
-            counted.append(f"{every.count(word)} of {len(every)} {_PLURALS.get(kind, 'entries')} {word}")
+        if len(terms) <= _FEW:
+            parts += [
+                (term not in moving, len("".join(term.name)) * (kind in _COUNTED), _count(term, own))
+                for term, own in terms
+            ]
         else:
-            counted += [_count(term, own) for term, own in terms]
-    shown: list[str] = []
-    for part in spectral + sorted(counted, key=len):
-        shown += [part] * (not shown or len("; ".join([*shown, part])) <= LINE * 4 // 3)
-    return printable("; ".join(shown))
+            parts.append(
+                (moving.isdisjoint(term for term, _ in terms), kind in _COUNTED, _count_all(kind, every))
+            )
+    wanted = sorted(parts, key=lambda part: part[:2])
+    fitting = sum(width <= LINE * 3 // 2 for width in accumulate(len(text) + 2 for *_, text in wanted))
+    shown = [part for part in parts if part in wanted[: fitting or 1]]
+    return printable("; ".join(text for *_, text in sorted(shown, key=lambda part: part[1])))
+
+
+def _count_all(kind: str, states: list[State]) -> str:
+    if word := _COUNTED.get(kind):
+        return f"{states.count(word)} of {len(states)} {_PLURALS.get(kind, 'entries')} {word}"
+    return "matrices: " + ", ".join(f"{n} of {kind} {state}" for state, n in sorted(Counter(states).items()))
 
 
 def _count(term: Term, states: list[State]) -> str:
     if not term.shape:
-        return f"{term.subject(0)} is {states[0]}"
+        return f"{term.subject(0)} {'is' if term.kind in _COUNTED else '='} {states[0]}"
     lead, tail = term.name
     name = lead[:-1] + tail[1:] if lead.endswith("[") and term.kind != "norm" else f"{lead}k{tail}"
     return f"{name}: {states.count(_COUNTED[term.kind])} of {len(states)} {_COUNTED[term.kind]}"

@@ -26,6 +26,9 @@ class Change(NamedTuple):
     after: State
 
 
+JUMP = Change("the data", "continuous", "jumping", "continuous")
+
+
 class Found(NamedTuple):
     """A change, and the entry of a term that it concerns. It is `minor` if nothing of the model changes."""
 
@@ -93,6 +96,12 @@ class Reader:
         below, above = (max(find(self._starts, point.epsilon) - 1, 0) for find in (bisect_left, bisect_right))
         return self._result.intervals[below], point, self._result.intervals[above]
 
+    @cached_property
+    def joints(self) -> dict[float, str]:
+        """Where fitted data have a "kink" or a "jump"."""
+        patches = () if self._result.problem._affine else self._result.problem._patches
+        return {float(p.lo): p.joint.split()[0] for p in patches if p.lo is not None and p.joint != "smooth"}
+
     def changes(self, point: Point) -> list[Found]:
         """What the model's own terms do at the point, or else what changes behind them."""
         parts = self._around(point)
@@ -103,7 +112,9 @@ class Reader:
         else:
             found = self._of_model(parts)
         settled = point.kind == "transition" and all(part.block_ranks_X is not None for part in parts)
-        return found or ([Found(_remainder(parts), minor=True)] if settled else [])
+        if found or not settled:
+            return found
+        return [Found(JUMP if self.joints.get(point.epsilon) == "jump" else _remainder(parts), minor=True)]
 
     def _of_model(self, parts: tuple[Interval, Point, Interval]) -> list[Found]:
         assert self.terms is not None

@@ -94,3 +94,17 @@ def test_a_front_warns_when_it_cuts_the_domain():
     with pytest.warns(UserWarning, match=r"cuts the domain to \[0, 1\].*evaluate"):
         cut = partition(problem, (0, 3), engine="embedded").pareto_front()
     np.testing.assert_allclose(cut, partition(problem, (0, 1), engine="embedded").pareto_front(), atol=1e-12)
+
+
+def test_the_table_spells_out_a_matrix_inequality_and_shows_no_rounding():
+    P, t = cp.Variable((3, 3), symmetric=True, name="P"), cp.Parameter(name="t")
+    lmis = [P - t * np.diag([1, 0, 0]) >> np.diag([-1 / 3, 0, 0]), -P << 0]
+    result = followed(cp.Problem(cp.Minimize(cp.trace(P) + 0.1 + 0.2 - 0.3), lmis), t, (0, 1))
+    assert "constraints[0] is P - t * const >> const, of order 3" in str(result)
+    assert "e-1" not in str(result) and "Invariancy: the value is linear." in str(result)
+
+
+def test_singular_values_that_never_move_give_way_to_the_entries(tmp_path):
+    X, t = cp.Variable((4, 4), PSD=True, name="X"), cp.Parameter()
+    model = cp.Problem(cp.Maximize(X[0, 1] + t * X[0, 0]), [cp.trace(X) == 1])
+    assert followed(model, t, (0, 1)).plot(tmp_path / "f.png").axes[1].get_ylabel() == "X"

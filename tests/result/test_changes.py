@@ -169,10 +169,89 @@ def test_the_largest_eigenvalue_has_a_multiplicity():
 @in_both_forms
 def test_a_change_behind_the_model_is_called_that(standard):
     x = cp.Variable(3, name="x")
-    result = followed(*shrinking(x, [5, 3, 1], cp.sum_largest(x, 2)), (1, 3), standard)
+    result = followed(*shrinking(x, [5, 3, 1], cp.dotsort(x, np.ones(2))), (1, 3), standard)
     ((change,),) = map(result.changes, result.transition_points)
-    assert change.subject == "rank of an auxiliary cone of sum_largest(x)"
+    assert change.subject == "rank of an auxiliary cone of dotsort(x, const)"
     assert "no sign, activity or rank of the model changes" in str(result)
+
+
+@in_both_forms
+def test_entries_tie_for_the_last_place_in_a_sum_of_the_largest(standard):
+    x = cp.Variable(3, name="x")
+    result = followed(*shrinking(x, [5, 3, 1], cp.sum_largest(x, 2)), (1, 7), standard)
+    assert story(result) == {
+        2: [
+            ("x[1] in sum_largest(x, 2)", "included", "tied", "tied"),
+            ("x[2] in sum_largest(x, 2)", "excluded", "tied", "tied"),
+        ],
+        6: [("x[0] in sum_largest(x, 2)", "included", "tied", "tied")],
+    }
+
+
+@in_both_forms
+@pytest.mark.parametrize("axis", [0, 1])
+def test_each_slice_has_its_own_largest_entry(axis, standard):
+    target = np.array([[3, 2, -9], [1, 4, -9]]).T if axis == 0 else np.array([[3, 2, -9], [1, 4, -9]])
+    X = cp.Variable(target.shape, name="X")
+    result = followed(*shrinking(X, target, cp.sum(cp.max(X, axis=axis))), (0.5, 4), standard)
+    assert story(result) == {
+        1: [(f"X[{'0, 1' if axis else '1, 0'}] <= max(X, axis={axis})", *ENTERS)],
+        3: [(f"X[{'1, 0' if axis else '0, 1'}] <= max(X, axis={axis})", *ENTERS)],
+    }
+
+
+@in_both_forms
+def test_a_slice_on_which_nothing_presses_has_no_largest_entry(standard):
+    X, cap = cp.Variable((2, 2), name="X"), cp.Parameter()
+    model = cp.Problem(
+        cp.Minimize(cp.sum_squares(X - np.array([[4, 1], [2, 0]]))), [cp.max(X, axis=1) <= cap]
+    )
+    assert story(followed(model, cap, (0.5, 3), standard)) == {
+        1: [("X[0, 1] <= max(X, axis=1)", *LEAVES)],
+        2: [("constraints[0][1]", *LEAVES)],
+    }
+
+
+@in_both_forms
+def test_a_maximum_of_three_names_the_arguments_that_attain_it(standard):
+    x = cp.Variable(name="x")
+    result = followed(*shrinking(x, 6, cp.maximum(-x, x, 2 * x - 2)), (1, 5), standard)
+    subject, both = "maximum(-x, x, 2 * x - 2)", "arguments 1 = 2"
+    assert story(result) == {
+        2: [(subject, "argument 2", both, both)],
+        4: [(subject, both, both, "argument 1")],
+    }
+
+
+@in_both_forms
+def test_the_entries_under_norm_inf_vanish_together(standard):
+    x = cp.Variable(2, name="x")
+    assert story(followed(*shrinking(x, [-1, 3], cp.norm_inf(x)), (3, 5), standard)) == {
+        4: [(f"|x[{k}]| <= norm_inf(x)", "active", "zero", "zero") for k in (0, 1)]
+    }
+
+
+def test_a_kink_and_a_jump_of_the_data_are_called_that():
+    def build(t):
+        x = cp.Variable(name="x")
+        return cp.Problem(cp.Minimize(x), [x >= abs(t) + (t > 1)])
+
+    result = partition(Problem.from_function(build, (-1, 2)), engine="embedded")
+    assert story(result) == {1: [("the data", "continuous", "jumping", "continuous")]}
+    kink, jump = (line for line in str(result).splitlines() if "the data have" in line)
+    assert "a kink" in kink and "a jump" in jump and "subspaces change" not in str(result)
+
+
+@pytest.mark.parametrize("p", [1.5, 3])
+def test_the_entries_under_a_p_norm_vanish_at_the_dual_norm(p):
+    x = cp.Variable(2, name="x")
+    result = followed(*shrinking(x, [-1, 2], cp.pnorm(x, p)), (1, 4))
+    assert story(result) == {
+        round(np.linalg.norm([1, 2], p / (p - 1)), 8): [
+            ("x[0]", "negative", "zero", "zero"),
+            ("x[1]", "positive", "zero", "zero"),
+        ]
+    }
 
 
 @pytest.mark.skipif(not hasattr(cp.Constraint, "set_label"), reason="this CVXPY has no labels")

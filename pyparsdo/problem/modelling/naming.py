@@ -211,12 +211,20 @@ class Naming:
 
     def _piecewise(self, atom: Any, cones: Array) -> Term | None:
         x, kind = atom.args[0], type(atom).__name__
-        if kind in ("max", "min", "norm_inf") and atom.axis is None:
+        axis = getattr(atom, "axis", None)
+        if kind in ("max", "min", "norm_inf"):
             lead, sign = ("|", "| <=") if kind == "norm_inf" else ("", " <=" if kind == "max" else " >=")
-            return self._entries("largest", x, cones, lead, f"{sign} {self._speller.form(atom)}")
+            term = self._entries("largest", x, cones, lead, f"{sign} {self._speller.form(atom)}")
+            axes = None if axis is None else tuple(np.atleast_1d(axis).tolist())
+            return replace(term, axes=axes, symmetric=term.symmetric and axes is None)
+        if kind in ("maximum", "minimum") and len(cones) > 2:
+            return self._entries("choice", atom, cones)
         if len(cones) != 2:
             return None
-        if kind in ("abs", "norm1") and not isinstance(core(x), cp.Pnorm):
+        if kind == "sum_largest":
+            term = self._entries("top", x, cones, "", f" in {self._speller.form(atom)}")
+            return replace(term, symmetric=term.symmetric and axis is None)
+        if isinstance(atom, cp.abs | cp.norm1 | cp.Pnorm) and not isinstance(core(x), cp.Pnorm):
             return self._entries("norm" if x.is_complex() else "sign", x, cones)
         if kind.lower().startswith("huber"):
             return self._entries("huber", atom, cones)

@@ -124,7 +124,8 @@ def find(parts: Sequence[Variable | Cone | Dual], key: Any, noun: str) -> str:
     names = [part.name for part in parts]
     # Namesakes were numbered, and without an id there is no telling which of them an object is.
     if name not in names or (name is not key and f"{name}#2" in names):
-        raise InputError(f"The model has no {noun} {reprlib.repr(key)}; use one of {reprlib.repr(names)}.")
+        remedy = f"use one of {reprlib.repr(names)}" if names else "it has none"
+        raise InputError(f"The model has no {noun} {reprlib.repr(key)}; {remedy}.")
     return name
 
 

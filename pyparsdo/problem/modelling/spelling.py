@@ -16,6 +16,7 @@ _SUM, _PRODUCT, _ATOM = range(3)
 _OPERATORS = {"multiply": "*", "MulExpression": "@", "DivExpression": "/"}
 _RELATIONS = {"Inequality": "<=", "Equality": "==", "NonNeg": ">=", "NonPos": "<=", "Zero": "==", "PSD": ">>"}
 _FUNCTIONS = {"Pnorm": "norm", "PnormApprox": "norm", "PowerApprox": "power", "QuadForm": "quad_form"}
+_FUNCTIONS |= {"diag_mat": "diag", "diag_vec": "diag"}
 
 
 def _kind(node: Any) -> str:
@@ -60,7 +61,8 @@ class Speller:
         if len(text) <= LONGEST or not core(node).args or getattr(node, "label", None):
             return text
         self._lossy = True
-        return f"{text[: LONGEST // 2].rstrip()} ... {text[-LONGEST // 2 + 5 :].lstrip()}"
+        head, tail = text[: LONGEST // 2 + 1], text[-LONGEST // 2 + 4 :]
+        return f"{head.rpartition(' ')[0] or head} ... {tail.partition(' ')[2] or tail}"
 
     def factor(self, node: Any) -> str:
         """A form that needs no further brackets."""
@@ -80,10 +82,18 @@ class Speller:
         args, sign = constraint.args, _RELATIONS.get(_kind(constraint))
         if sign is None:
             return f"norm({self.form(args[-1])})", "<=", self.form(args[0])
+        if sign == ">>":
+            # CVXPY keeps only the difference of the two sides.
+            whole = core(args[0])
+            terms = [a for a in whole.args if not is_zero(a)] if _kind(whole) == "AddExpression" else [whole]
+            if terms and _kind(terms[-1]) == "NegExpression" and not getattr(whole, "label", None):
+                if len(terms) == 1:
+                    return self.form(terms[0].args[0]), "<<", "0"
+                args = [sum(terms[1:-1], terms[0]), terms[-1].args[0]]
         if len(args) == 1:
             return self.form(args[0]), sign, "0"
         if args[0].is_constant() and not args[1].is_constant():
-            return self.form(args[1]), sign.replace("<", ">"), self.form(args[0])
+            return self.form(args[1]), sign.translate(str.maketrans("<>", "><")), self.form(args[0])
         return self.form(args[0]), sign, self.form(args[1])
 
     def _at(self, node: Any, level: int, depth: int) -> str:
@@ -126,8 +136,11 @@ class Speller:
             return self._omitted(f"{self._at(args[0], _ATOM, depth)}[...]")
         if kind == "quad_over_lin" and self._at(args[1], _SUM, depth) == "1":
             kind, args = "sum_squares", args[:1]
+        if kind in ("Hstack", "Vstack"):
+            args = list(map(unshaped, args))
         inner = [self._at(arg, _SUM, depth) for arg in args[:_MOST]] + ["..."] * (len(args) > _MOST)
-        # An atom has data beside its arguments, such as an axis, so equal forms need not be equal atoms.
+        inner += _options(node)
+        # An atom may have still more data beside its arguments, so equal forms need not be equal atoms.
         name = _FUNCTIONS.get(kind) or (kind.lower() if kind[0].isupper() else kind)
         return self._omitted(f"{name}({', '.join(inner)})")
 
@@ -142,6 +155,14 @@ class Speller:
         texts += [self._omitted("...")[0]] if len(terms) > _MOST else []
         rest = (f" - {text[1:]}" if text.startswith("-") else f" + {text}" for text in texts[1:])
         return texts[0] + "".join(rest), _SUM
+
+
+def _options(node: Any) -> list[str]:
+    """The exponent, the count and the axis of an atom, as far as it has them."""
+    p, k, axis = (getattr(node, name, None) for name in ("p", "k", "axis"))
+    p, k = None if isinstance(node, cp.Pnorm) and p == 2 else getattr(p, "value", p), k or None
+    numbers = [f"{float(number):.6g}" for number in (p, k) if number is not None and not np.ndim(number)]
+    return numbers + [f"axis={axis}"] * (axis is not None and node.args[0].ndim > 1)
 
 
 def _slices(node: Any) -> list[Any]:

@@ -15,14 +15,17 @@ TIGHT, SLACK = -2, -1
 """These stand for a row that is no cone, since it is zero everywhere or positive everywhere."""
 
 State = str | int | None
-Kind = Literal["sign", "norm", "huber", "inequality", "largest", "rank", "multiplicity", "auxiliary"]
+Kind = Literal[
+    "sign", "norm", "huber", "inequality", "largest", "top", "choice", "rank", "multiplicity", "auxiliary"
+]
 
 _WORDS: dict[str, tuple[State, ...]] = {
     "sign": (None, "positive", "negative", "zero"),
     "norm": (None, "nonzero", "zero"),
     "huber": (None, "linear", "quadratic"),
     "inequality": ("slack", "active", "active"),
-    "largest": ("slack", "active", "active"),
+    "largest": ("slack", "active", "zero", None),
+    "top": (None, "included", "excluded", "tied"),
 }
 
 
@@ -32,6 +35,8 @@ class Term:
 
     An entry's name is its index between the two strings of `name`, and `gloss` spells it out likewise.
     The first cone of a "sign" is zero if the entry is not negative, and the second if it is not positive.
+    A "top" is likewise the sign of an entry less the level from which entries are summed. A "choice" has a
+    cone for each argument, and a "largest" is taken along `axes`, or else over all entries.
     A matrix has `copies` of each eigenvalue in its cone, and at most `limit` of them.
     """
 
@@ -45,6 +50,7 @@ class Term:
     limit: int = 0
     variable: str | None = None
     """The variable whose rank this is."""
+    axes: tuple[int, ...] | None = None
 
     def index(self, entry: int) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(entry, self.shape, order="F"))) if self.shape else ()
@@ -67,12 +73,18 @@ class Term:
             return [r if r <= self.limit else None for r in (rank[0] // self.copies).tolist()]
         if self.kind == "multiplicity":
             return [min(r, self.limit) or None for r in ((order - rank)[0] // self.copies).tolist()]
-        if self.kind == "auxiliary" or (self.kind == "largest" and ranks[self.cones].all()):
+        if self.kind == "auxiliary":
             return [None] * rank.shape[1]
-        if self.kind == "sign":
+        if self.kind == "choice":
+            return [_arguments(np.flatnonzero(own == 0).tolist()) for own in rank.T]
+        if self.kind in ("sign", "top"):
             codes = (rank[0] == 0) + 2 * (rank[1] == 0)
-        else:
+        elif self.kind != "largest":
             codes = 1 * (rank < order).any(0) + ~rank.any(0)
+        else:
+            codes = (rank == 0).sum(0)  # under norm_inf an entry has two cones, and only 0 makes both tight
+            idle = np.all(ranks[self.cones].all(0).reshape(self.shape, order="F"), self.axes, keepdims=True)
+            codes[np.broadcast_to(idle, self.shape).ravel("F")[entries]] = -1
         return [_WORDS[self.kind][code] for code in codes.tolist()]
 
     def to_record(self) -> dict[str, Any]:
@@ -83,6 +95,10 @@ class Term:
         fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
         fields["cones"] = np.array(record["cones"], dtype=int)
         return cls(**fields)
+
+
+def _arguments(numbers: list[int]) -> State:
+    return f"argument{'s' * (len(numbers) > 1)} {' = '.join(map(str, numbers))}" if numbers else None
 
 
 def cone_orders(blocks: tuple[int, ...]) -> Array:
