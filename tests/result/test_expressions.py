@@ -48,7 +48,7 @@ def test_expressions_have_the_values_and_shapes_of_cvxpy():
         *(cp.norm_inf(x), cp.normNuc(X), cp.sum_squares(X), cp.quad_form(x, M.T @ M), cp.pnorm(x, 3)),
         *(weight * X / other - 1, cp.pos(X - x[0]), cp.neg(X), cp.multiply(M, X), cp.exp(x), cp.huber(X)),
         *(
-            cp.vstack([X, M[0]]),
+            cp.vstack([X, M[:1]]),
             cp.hstack([M, X]),
             cp.diag(X[:, 1:]),
             cp.sum(cp.upper_tri(X.T @ X)),

@@ -10,6 +10,8 @@ from pyparsdo import InputError
 RNG = np.random.default_rng(3)
 M, K = RNG.standard_normal((2, 3)), RNG.standard_normal((3, 3))
 H = K + K.T + 1j * (K - K.T)
+OLDEST = cp.__version__.startswith("1.6.")
+"""That CVXPY takes no scalar in a SOC, and gives only half the multiplier of a Hermitian constraint."""
 
 
 def rows(t):
@@ -24,7 +26,7 @@ def norms(t):
         cp.norm(x) <= 1,
         cp.SOC(np.array([1, 2, 3]) / 9, Y),
         cp.Zero(x[0] - 0.5),
-        cp.SOC(u + 1, u - 2),
+        cp.SOC(u + 1, cp.hstack([u - 2]) if OLDEST else u - 2),
     ]
     return cp.Minimize(t * (K[0] @ x) + cp.sum(cp.multiply(M, Y)) + u), constraints
 
@@ -73,7 +75,9 @@ def test_multipliers_are_those_of_cvxpy(build, standard):
     solution = followed(model, t, (0.95, 1.05), standard).solution(1)
     model.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9)
     for k, constraint in enumerate(model.constraints):
-        pairs = [(solution.dual(key), constraint.dual_value) for key in (constraint, f"constraints[{k}]")]
+        halved = OLDEST and isinstance(constraint, cp.constraints.PSD) and constraint.is_complex()
+        wanted = 2 * constraint.dual_value if halved else constraint.dual_value
+        pairs = [(solution.dual(key), wanted) for key in (constraint, f"constraints[{k}]")]
         for ours, theirs in zip(*pairs[0], strict=True) if isinstance(constraint, cp.SOC) else pairs:
             assert np.shape(ours) == np.shape(theirs), constraint
             np.testing.assert_allclose(ours, theirs, rtol=1e-4, atol=2e-4, err_msg=str(constraint))
