@@ -64,6 +64,8 @@ def witness_finding(
         message, decisive = f"{name} is no solution, but a huge matrix that only comes near to one", True
     elif best.margins[side] <= best.floor:
         message = f"{claim} is not above the solution's error"
+        # An error that the other side must have neither confirms nor refutes what is far above this side's.
+        decisive &= not (best.excused and best.margins[side] > CLEAR * RESIDUAL)
     elif not survives(reader, best, claimed_ranks(part), side):
         message = f"{claim} vanishes when {name} is made feasible"
     else:

@@ -47,6 +47,8 @@ class Reading:
     value: float
     size: float
     near_misses: tuple[bool, bool] = (False, False)
+    excused: bool = False
+    """Whether the error is large only because a side is not attained."""
 
     @property
     def margin(self) -> float:
@@ -132,10 +134,12 @@ class Reader:
             message = f"the stored solution has the block ranks {stored}, not {claimed_ranks(part)}"
             findings.append(Finding("rank", eps, eps, message))
         errors, margins = self._optimality(eps, V, claimed_ranks(part))
-        for check, sides, what, amount in errors:
-            if not amount <= RESIDUAL:
-                finding = Finding(check, eps, eps, f"{what} is {amount:.1e} of its scale")
-                findings.append(side_finding(part, sides, finding))
+        faults = [
+            side_finding(part, sides, Finding(check, eps, eps, f"{what} is {amount:.1e} of its scale"))
+            for check, sides, what, amount in errors
+            if not amount <= RESIDUAL
+        ]
+        findings += faults
         model = self.model.at(eps)
         (size_X, size_S), (constant, rate) = model.sizes(eps, V), model.offset
         offset = constant + rate * eps
@@ -153,7 +157,8 @@ class Reader:
             self._near_miss(V.X, model.b.size(eps), error, overlap),
             self._near_miss(V.S, model.C.size(eps), error, overlap),
         )
-        return Reading(eps, margins, error, self.sense * (reported - offset), size, near_misses)
+        excused = bool(faults) and not any(fault.decisive for fault in faults)
+        return Reading(eps, margins, error, self.sense * (reported - offset), size, near_misses, excused)
 
     def _near_miss(self, M: Floats, natural: float, error: float, overlap: float) -> bool:
         """Whether M has a fault as large as the data, of the size `natural`, that its own size hides.

@@ -349,6 +349,19 @@ def test_a_side_that_is_said_not_to_be_attained_is_unconfirmed(monkeypatch):
     assert any("the optimum is not attained" in finding.message for finding in audit.unconfirmed)
 
 
+@pytest.mark.parametrize(("corner", "passes"), [(1e-6, True), (1e-12, False)])
+def test_an_eigenvalue_within_the_fault_of_the_other_side_is_unconfirmed(monkeypatch, corner, passes):
+    def change(solution):
+        X, y = solution.X.copy(), solution.y - 1e-3
+        X[3], X[:, 3], X[3, 3] = 0, 0, corner
+        return {"X_blocks": (X,), "y": y, "S_blocks": (solution.S + np.diag([1e-3] * 3 + [0]),)}
+
+    audit = with_witness(monkeypatch, with_free_corner(), (2,), (1,), change, attained_S=False).verify()
+    assert any(finding.check == "rank" for finding in audit.unconfirmed)
+    refuted = any("of X that is claimed positive" in finding.message for finding in audit.failures)
+    assert (bool(audit), refuted) == (passes, not passes), str(audit)
+
+
 @pytest.mark.parametrize("name", ["triangle", "moving b", "large cone"])
 def test_a_simple_crossing_needs_no_fresh_solve(name):
     assert solved(name).verify().solves == 1
