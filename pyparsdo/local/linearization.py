@@ -50,8 +50,8 @@ class Linearization:
         system = system.here(node.epsilon)
         self.system, self.node, self.coordinates = system, node, node.structure.coordinates
         self.P = [matmul(Y, W) for Y, W in zip(node.Y, node.W, strict=True)]
-        self._S = system.slack(node.y, node.epsilon)
-        self.S_full = filled_slack(self._S, node.Y)
+        self.S = system.slack(node.y, node.epsilon)
+        self.S_full = filled_slack(self.S, node.Y)
         self._S_roots = [_root(S) for S in self.S_full]
         self.H = [
             inverse(S) if R is None else R @ transpose(R)
@@ -84,11 +84,11 @@ class Linearization:
         """
         spend()
         step = self._eliminate(r, R, on_T, steer)
-        if not self._loses_digits:
+        if not self.loses_digits:
             return step
         dY, dW, dy = step
         system, packed, left, pushed = self.system, [], [], self.system.adjoint_packed(dy)
-        parts = zip(system.panels, self.node.Y, self.P, self._S, R, dY, dW, pushed, strict=True)
+        parts = zip(system.panels, self.node.Y, self.P, self.S, R, dY, dW, pushed, strict=True)
         for panel, Y, P, S, wanted, turn, change, A in parts:
             packed.append(panel.outer(np.array([2 * turn, Y @ change]), np.array([P, Y])))
             left.append(wanted - S @ turn + panel.times(A[None], Y[None]))
@@ -97,7 +97,7 @@ class Linearization:
         return dY, dW, dy + more_y
 
     @cached_property
-    def _loses_digits(self) -> bool:
+    def loses_digits(self) -> bool:
         """Eliminating dY divides by S, which costs digits near a crossing. One refinement regains them."""
         return self.system.bits == DOUBLE and size(*self.H) * size(*self.S_full) > SAFETY * SLACK
 

@@ -32,11 +32,11 @@ from ..sdp.system import Matrices
 from ..sdp.track import Piece
 from .coefficients import Coefficients, series_from
 from .degenerate.centring import DualCentre, PrimalCentre
-from .degenerate.dual_rank import DualRank
 from .degenerate.turning import DualTurn, PrimalTurn, turns
 from .linearization import Linearization, Step
 from .motion import Image, Motion
 from .newton import step_size
+from .recurrence import Recurrence
 
 _LEAST_ORDER = 5
 _RANGE = 1000
@@ -61,6 +61,12 @@ class Series(Coefficients):
                 self._choices.append(DualCentre(self, freedom, self.motion))
             if order > 1 and freedom.primal.inside.size:
                 self._choices.append(PrimalCentre(self, freedom))
+        self.recurrence = Recurrence.at(at) if order > 1 else None
+        if self.recurrence and at.node.structure.regular:
+            self.recurrence.fill(self.y, self.Y, self.W, self.P, scale)
+            for panel, S in zip(at.system.panels, self.S, strict=True):
+                S[...] = (panel.A.T @ -self.y.T).T.reshape(S.shape)
+            return
         for k in range(1, order + 1):
             self._extend(k)
 
@@ -200,51 +206,3 @@ class Series(Coefficients):
                 s[k] = -matmul(at.H[p], pushed)
             result.append((w.reshape(order + 1, -1), s.reshape(order + 1, -1)))
         return [np.hstack(side) for side in zip(*result, strict=True)]
-
-
-class Probe(Coefficients):
-    """The series of J(t)⁻¹ v along a solution, which has a pole where the Jacobian J turns singular.
-
-    If T ≠ 0 it also holds the series of `DualRank`, since S can then gain a direction that J does not feel.
-    """
-
-    def __init__(self, series: Series) -> None:
-        super().__init__(series.at, series.order, series.at.response, series.motion)
-        self._image = Image(series.at.system, series.motion, series.order)
-        self._series, self._order = series, 0
-        # The solution's Y times the probe's W.
-        self._Q = series_from([matmul(Y[0], W[0]) for Y, W in zip(series.Y, self.W, strict=True)], self.order)
-        watched = series.at.system.m and not series.node.structure.strictly_complementary
-        self._dual_rank = DualRank(series, series.motion) if watched else None
-
-    def up_to(self, order: int) -> Array:
-        """The coefficients (order + 1, ·)."""
-        for k in range(self._order + 1, order + 1):
-            self._extend(k)
-        parts = [a[: order + 1].reshape(order + 1, -1) for a in (self.y, *self.Y, *self.W)]
-        return np.hstack([*parts, self._dual_rank.up_to(order)] if self._dual_rank else parts)
-
-    def _extend(self, k: int) -> None:
-        series, R, packed, panels = self._series, [], [], self.at.system.panels
-        if self._image.remembers:
-            last = zip(panels, self.Y, series.P, self._Q, series.Y, strict=True)
-            self._image.keep(
-                k - 1,
-                [
-                    panel.outer(own[k - 1 :: -1], P[:k]) * 2 + panel.outer(Q[:k], Y[k - 1 :: -1])
-                    for panel, own, P, Q, Y in last
-                ],
-            )
-        begun = self.carry(k)
-        for p, panel in enumerate(panels):
-            Y, Q, earlier = series.Y[p], self._Q[p], self.Y[p][k - 1 :: -1]
-            pushed = panel.times(series.S[p][1 : k + 1], earlier)
-            pushed = pushed + panel.times(self.S[p][:begun], Y[k::-1][:begun])
-            R.append(-pushed - series.motion.pushed(p, self.Y[p], k))
-            Q[k] = sum_of_products(Y[k:0:-1], self.W[p][:k])
-            turned = panel.outer(earlier, series.P[p][1 : k + 1])
-            packed.append(turned * 2 + panel.outer(Q[: k + 1], Y[k::-1]))
-        self.put(k, series.at.solve(-self._image(k, packed), R, steer=False))
-        for Q, Y, W in zip(self._Q, series.Y, self.W, strict=True):
-            Q[k] += matmul(Y[0], W[k])
-        self._order = k

@@ -9,8 +9,10 @@ from flint import fmpq
 
 from pyparsdo import Problem
 from pyparsdo.algorithm.seeds import seed_at
+from pyparsdo.local import recurrence
 from pyparsdo.local.poles import nearest_pole
-from pyparsdo.local.series import Probe, Series
+from pyparsdo.local.probe import Probe
+from pyparsdo.local.series import Series
 from pyparsdo.sdp.system import System
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -39,3 +41,27 @@ def test_the_probe_has_a_pole_where_only_the_jacobian_is_singular():
 def test_the_centre_of_a_doubled_problem_has_two_equal_halves():
     X = series_at("doubled-elliptope", fmpq(1, 5)).evaluate(0.1).X[0][0]
     np.testing.assert_allclose([X[0, 1], X[3, 4], X[0, 4]], [0.1, 0.1, 0], atol=1e-6)
+
+
+def moving_b():
+    A = [np.diag(row) for row in np.eye(3)]
+    return Problem(A=A, b=[1, 1, 1], b_bar=[1, 0, -1], C=[[0, 2, 3], [2, 0, 2], [3, 2, 0]])
+
+
+@pytest.mark.parametrize("refined", [False, True])
+@pytest.mark.parametrize("name", ["elliptope-cut", "circle-ellipse-blocks", "doubled-elliptope", None])
+def test_the_compiled_recurrence_gives_what_numpy_does(name, refined, monkeypatch):
+    problem = Problem.load(CASES / f"{name}.json") if name else moving_b()
+    at = seed_at(System(problem.data), fmpq(1, 5), math.inf)
+    at.loses_digits = refined
+
+    def terms():
+        series = Series(at, 0.2, 12)
+        parts = *series.Y, *series.W, *series.P, *series.S, series.y, Probe(series.reversed()).up_to(9)
+        return series.recurrence, np.concatenate([a.ravel() for a in parts])
+
+    used, compiled = terms()
+    monkeypatch.setattr(recurrence, "_MOST_WORK", 0)
+    unused, plain = terms()
+    assert used and not unused
+    np.testing.assert_allclose(compiled, plain, rtol=1e-10, atol=1e-12)

@@ -18,7 +18,8 @@ from ...local.linearization import Linearization, noise_gain
 from ...local.noise import is_hidden, shake
 from ...local.poles import Pole, branch_point, nearest_pole, split_by_noise, uniformized
 from ...local.positivity import definite_reach
-from ...local.series import Probe, Series
+from ...local.probe import Probe
+from ...local.series import Series
 from ...numerics.arithmetic import (
     Array,
     Real,

@@ -15,7 +15,8 @@ from ...local.linearization import Linearization
 from ...local.newton import moved, residual, residual_size
 from ...local.poles import Pole, nearest_pole, split_by_noise
 from ...local.positivity import Reach, definite_reach, definite_throughout
-from ...local.series import Probe, Series
+from ...local.probe import Probe
+from ...local.series import Series
 from ...numerics.arithmetic import Array, exact, size, symmetric
 from ...numerics.journal import using
 from ...sdp.node import work

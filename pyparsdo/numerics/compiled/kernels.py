@@ -261,3 +261,27 @@ def substitute(memory: Memory) -> None:
                 above = code.range(-code.lanes, j - code.lanes, -code.lanes)
                 _eliminate(memory, B(matrix, c), A(matrix, j), j, above)
     code.finish()
+
+
+def recurrence(memory: Memory) -> None:
+    """See `recurrences.recur`. It is for plain doubles, and has no plan."""
+    code = memory.code
+    places, weights, matrix, a, b, sums = code.arguments(6)
+    row = b.extent(1) * WORD
+    for k in code.range(b.extent(0), 1):
+        for out in code.range(sums.extent(0)):
+            code.store(sums.data + out * WORD, code.constant(0.0, DOUBLE))
+        for term in code.range(weights.extent(0)):
+            target, left, right = (
+                array.data + places[term * 3 + i] * WORD for i, array in enumerate((sums, a, b))
+            )
+            total = Variable(code.constant(0.0, DOUBLE))
+            for j in code.range(k + 1, 1):
+                total.value += code.load(left + j * row) * code.load(right + (k - j) * row)
+            code.store(target, code.load(target) + total.value * code.load(weights.data + term * WORD))
+        for out in code.range(sums.extent(0)):
+            amount = code.load(sums.data + out * WORD)
+            for column in code.range(row, step=WORD):
+                target = b.data + k * row + column
+                code.store(target, code.load(target) + amount * code.load(matrix.data + out * row + column))
+    code.finish()

@@ -138,7 +138,9 @@ def _object_code(name: str, limbs: int, target: Target) -> bytes:
         stored = b""
     if stored[:length] == hashlib.sha256(stored[length:]).digest():
         return stored[length:]
-    _say("pyparsdo is compiling its arithmetic for this processor, which takes a few seconds once.")
+    # The one kernel for doubles takes no time worth a word.
+    say = _say if limbs > 1 else LOG.debug
+    say("pyparsdo is compiling its arithmetic for this processor, which takes a few seconds once.")
     code = _compiled(name, limbs, target)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -146,7 +148,7 @@ def _object_code(name: str, limbs: int, target: Target) -> bytes:
             file.write(hashlib.sha256(code).digest() + code)
         os.replace(file.name, path)
     except OSError:
-        _say(f"It cannot keep the result in {cache_folder()}; set PYPARSDO_CACHE to a writable folder.")
+        say(f"It cannot keep the result in {cache_folder()}; set PYPARSDO_CACHE to a writable folder.")
     return code
 
 
