@@ -1,6 +1,7 @@
 """A problem in its own cones has the partition of its standard form."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from oracles import small_models as models
 
 from pyparsdo import InputError, Partition, Problem, partition
 from pyparsdo.algorithm.forms import affine
+from pyparsdo.engines.embedded.conic import arcs
 from pyparsdo.engines.embedded.conic.pivoting import Cursor
 from pyparsdo.errors import Unclear
 from pyparsdo.numerics.journal import recording
@@ -240,3 +242,20 @@ def test_the_audit_of_the_rows_catches_a_wrong_claim(long, fault):
         intervals[-2:], points = [intervals[-2].model_copy(update={"hi": math.inf})], points[:-1]
     audit = long.model_copy(update={"intervals": intervals, "points": points}).verify()
     assert {"place": "rank"}.get(fault, fault) in {finding.check for finding in audit.failures}
+
+
+def test_a_point_is_met_from_its_other_side_anywhere_within_its_error(weight, monkeypatch):
+    """Two groups of one norm vanish together. The first side puts that beyond where it is."""
+    contact, moved = arcs._contact, []
+
+    def misplaced(step, regular):
+        found = contact(step, regular)
+        if moved:
+            return found
+        moved.append(found.epsilon + math.copysign(1e-3, step.scale))
+        return replace(found, epsilon=moved[0], error=2e-3)
+
+    monkeypatch.setattr(arcs, "_contact", misplaced)
+    x, y = cp.Variable((2, 2)), np.array([[0.3, 0.4], [0.4, -0.3]]) * math.pi
+    result = run(cp.sum_squares(x - y) / 2 + weight * cp.sum(cp.norm(x, axis=1)), domain=(1, 2))
+    assert moved and places(result) == pytest.approx([math.pi / 2], abs=1e-12)
