@@ -95,11 +95,13 @@ def sharpen_crossing(system: System, model: Node, piece: Piece, limit: Limit, di
             value = mid(np.dot(v[:, 0], image[:, 0]) / np.dot(v[:, 0], v[:, 0]))
             excess = image - v * value
             scale = size(excess) or 1.0
-            v = like(v - like(resolvent @ double(excess / scale), v) * scale, v)
+            v = like(v - (turn := like(resolvent @ double(excess / scale), v) * scale), v)
             changes.append(change := mid(-value / slope))
             node = moved(node, velocity, change, change)
             length = step_size(node, step)
-            error = mid(2 * max(abs(change), length / abs(slope)))
+            # The vector's error moved the eigenvalue by this, which a flat slope makes much of.
+            bias = abs(mid(np.dot(turn[:, 0], excess[:, 0])))
+            error = mid(2 * max(abs(change), max(length, bias) / abs(slope)))
             return _Round(node, v, missing, max(length, size(excess), abs(value)), error)
 
         # The blocks correct each other, so the error may take two rounds to fall.

@@ -90,7 +90,8 @@ def _look(series: Series, t_end: float) -> _Outlook:
     at, error = series.at, series.node.error
     tolerance = max(min(ACCURATE, at.margin / SAFETY**2), SLACK * error)
     valid = min(series.reach(tolerance), _PAST_THE_END * t_end + _SHORTEST_STEP / abs(series.scale))
-    reach = _positive_reach(series, valid, SLACK * (error + series.tail(valid) + _defect(series, valid)))
+    defect = _defect(series, valid) if at.margin <= 1 / BENIGN else 0.0
+    reach = _positive_reach(series, valid, SLACK * (error + series.tail(valid) + defect))
     if series.order == 1:
         return _Outlook(valid, reach, np.zeros((0, 0)), np.inf)
     probe = Probe(series)
@@ -103,9 +104,7 @@ def _look(series: Series, t_end: float) -> _Outlook:
 
 
 def _defect(series: Series, t: float) -> float:
-    """The residual at t, where a margin is so small that the series may be worse than its tail says."""
-    if series.at.margin > 1 / BENIGN:
-        return 0.0
+    """The residual at t. Near a small eigenvalue, rounding makes a series worse than its tail says."""
     predicted = series.evaluate(t)
     r, R, _ = residual(series.at.system, predicted)
     return float(residual_size(predicted, (r, R, [])))
@@ -204,7 +203,7 @@ def _nearest_event(series: Series, outlook: _Outlook) -> tuple[Pole | None, bool
     if reach.root is not None and SAFETY * (reach.root - reach.safe) < reach.root:
         # An eigenvalue is a sum over a row, with a rounding error in each term.
         fuzz = max(series.node.error + series.tail(reach.root), ROUNDOFF * series.at.system.sizes.max())
-        error = SPREAD * fuzz * series.node.magnitude / reach.slope
+        error = SPREAD * max(fuzz, _defect(series, reach.root)) * series.node.magnitude / reach.slope
         # The Jacobian may turn singular at the crossing or after it, but not before.
         later = jacobian and _is_sharp(jacobian) and jacobian.t + jacobian.error > reach.root - error
         if later or outlook.radius * WITHIN_RADIUS > reach.root:
