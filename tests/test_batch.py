@@ -86,6 +86,8 @@ def test_dask_cluster_with_a_worker_that_dies():
     ):
         assert_survives_bad_problems(executor)
         outcomes = partition_many([corner(1), corner(5, Fatal), corner(2)], executor=executor, **OPTIONS)
+        # This also waits for the new worker: Dask gives one that is still starting only seconds to close.
+        assert_corners(partition_many([corner(4)], executor=executor, **OPTIONS), [4])
     assert_corners(outcomes[::2], [1, 2])
     assert isinstance(outcomes[1], distributed.KilledWorker)
 
