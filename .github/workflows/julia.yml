@@ -12,7 +12,7 @@ jobs:
   package:
     name: ParSDO.jl on Julia ${{ matrix.julia }}
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:
@@ -28,7 +28,7 @@ jobs:
   engine:
     name: Both engines from Python
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -22,7 +22,7 @@ from .worker import has_option
 _EMBEDDED_PACKAGES = ("numpy", "scipy", "python-flint")
 _QUOTED_LINES = 5
 """How many of its last lines of output go into the error when a step fails."""
-_PROBE_SECONDS = 900
+_PROBE_SECONDS = 3600
 """Enough for Julia to compile its packages again, as it does after an upgrade."""
 
 
@@ -82,11 +82,12 @@ def setup_julia(report: Callable[[str], None]) -> None:
 
     `report` receives the progress line by line. Raises EngineError if a step fails.
     """
+    report("The first time, Julia compiles for about a quarter of an hour.")
     # With a project of the user's own, juliacall does not consult juliapkg.
     if has_option("juliacall", "project"):
         report("Using the Julia project that juliacall is configured with.")
     else:
-        report("Installing Julia and HomotopyContinuation.jl. The first time, this takes several minutes.")
+        report("Installing Julia and HomotopyContinuation.jl.")
         _install(report)
     report("Starting the Julia engine.")
     report(_probe())
