@@ -1,7 +1,8 @@
 """The recurrence of a small problem's series as one compiled loop, where Python would be all its cost.
 
-With P = Y W, the equations Y W - P = 0, S Y = 0 and A(P Yᵀ) = b are quadratic in z = (y, Y, W, P, ε, 1). So
-each coefficient of z is one fixed matrix times a convolution of the lower ones, and so is each of the probe.
+With P = Y W and a fixed A, the equations Y W - P = 0, S Y = 0 and A(P Yᵀ) = b are quadratic in
+z = (y, Y, W, P, 1, ε, ε², ...). So each coefficient of z is one fixed matrix times a convolution of the lower
+ones, and so is each of the probe.
 """
 
 from functools import cached_property, lru_cache
@@ -32,12 +33,17 @@ def _joined(parts: Matrices) -> Array:
     return np.hstack([a.reshape(len(a), prod(a.shape[1:])) for a in parts])
 
 
+def _terms(system: System) -> int:
+    """Those of the data as polynomials in ε."""
+    return 2 if system.affine else len(system.b_powers)
+
+
 class _Equations:
     """The quadratic terms, for bases Y of these shapes. The constraints come first, then S Y, then Y W."""
 
     def __init__(self, system: System, bases: tuple[tuple[int, ...], ...]) -> None:
         self._system, weights = system, [(count, r, r) for count, _, r in bases]
-        self.unknowns: list[tuple[int, ...]] = [(system.m,), *bases, *weights, *bases, (1,), (1,)]
+        self.unknowns: list[tuple[int, ...]] = [(system.m,), *bases, *weights, *bases, (_terms(system),)]
         self.rows: list[tuple[int, ...]] = [(system.m,), *bases, *bases]
         self.width, self.height = (sum(map(prod, shapes)) for shapes in (self.unknowns, self.rows))
 
@@ -49,16 +55,18 @@ class _Equations:
     @cached_property
     def terms(self) -> Terms:
         system, count = self._system, len(self._system.panels)
-        y, *blocks, epsilon, one = _split(np.arange(self.width), self.unknowns)
+        y, *blocks, powers = _split(np.arange(self.width), self.unknowns)
         constraints, *products = _split(np.arange(self.height), self.rows)
-        found = [(constraints, epsilon, one, -system.b_bar)]
-        for p, (A, C) in enumerate(zip(self.A, system.C_bar, strict=True)):
+        b = system.b_bar[None] if system.affine else system.b_powers[1:]
+        objective = [C[None] for C in system.C_bar] if system.affine else [C[1:] for C in system.C_powers]
+        found = [(constraints, powers[1:, None], powers[0], -b)]
+        for p, (A, C) in enumerate(zip(self.A, objective, strict=True)):
             (Y, W, P), (SY, YW) = blocks[p::count], products[p::count]
             row, cone, i, j = np.nonzero(A)
             found.append((constraints[row, None], P[cone, i], Y[cone, j], A[row, cone, i, j, None]))
             found.append((SY[cone, i], y[row, None], Y[cone, j], -A[row, cone, i, j, None]))
-            cone, i, j = np.nonzero(C)
-            found.append((SY[cone, i], epsilon, Y[cone, j], C[cone, i, j, None]))
+            k, cone, i, j = np.nonzero(C)
+            found.append((SY[cone, i], powers[k + 1, None], Y[cone, j], C[k, cone, i, j, None]))
             found.append((YW[:, :, None], Y[..., None], W[:, None], np.ones(1)))
         return Terms.of(found)
 
@@ -73,6 +81,7 @@ _equations = lru_cache(maxsize=8)(_Equations)
 def _work(system: System, Y: Matrices) -> int:
     pairs = zip(system.panels, Y, strict=True)
     terms = sum((2 * len(panel.A.values) + basis.size) * basis.shape[2] for panel, basis in pairs)
+    terms += (_terms(system) - 1) * (system.m + sum(basis.size * basis.shape[1] for basis in Y))
     height = system.m + 2 * sum(basis.size for basis in Y)
     return height**2 + _TERM * terms + sum(system.m * basis.shape[0] * basis.shape[1] ** 2 for basis in Y)
 
@@ -85,15 +94,18 @@ class Recurrence:
 
     @classmethod
     def at(cls, at: Linearization) -> "Recurrence | None":
-        """The recurrence, if the problem is affine, small and in doubles."""
+        """The recurrence, if the problem is small and in doubles, and A does not move."""
         system, Y = at.system, at.node.Y
-        if system.bits == DOUBLE and system.affine and _work(system, Y) <= _MOST_WORK and available():
+        if system.bits == DOUBLE and not system.moves_A and _work(system, Y) <= _MOST_WORK and available():
             return cls(at, _equations(system, tuple(basis.shape for basis in Y)))
         return None
 
     def _state(self, y: Array, Y: Matrices, W: Matrices, P: Matrices, scale: float) -> Array:
-        moving = np.zeros((len(y), 2))
-        moving[1, 0], moving[0, 1] = scale, 1
+        moving = np.zeros((len(y), _terms(self._at.system)))
+        moving[0, 0] = 1
+        for last, power in pairwise(moving.T):
+            power[:] = last * self._at.node.epsilon
+            power[1:] += last[:-1] * scale
         return _joined([y, *Y, *W, *P, moving])
 
     def fill(self, y: Array, Y: Matrices, W: Matrices, P: Matrices, scale: float) -> None:
@@ -133,7 +145,7 @@ class Recurrence:
             dY, dW = ([a + b for a, b in zip(*pair, strict=True)] for pair in ((dY, more_Y), (dW, more_W)))
             dy = dy + more_y
         dP = [a - b for a, b in zip(self._change_of_P(dY, dW), missing, strict=True)]
-        return _joined([dy, *dY, *dW, *dP, np.zeros((len(dy), 2))])
+        return _joined([dy, *dY, *dW, *dP, np.zeros((len(dy), _terms(at.system)))])
 
     def _solved(self, r: Array, R: Matrices) -> Step:
         """The elimination of `Linearization.solve`, for a stack of right-hand sides."""

@@ -43,15 +43,16 @@ def test_the_centre_of_a_doubled_problem_has_two_equal_halves():
     np.testing.assert_allclose([X[0, 1], X[3, 4], X[0, 4]], [0.1, 0.1, 0], atol=1e-6)
 
 
-def moving_b():
-    A = [np.diag(row) for row in np.eye(3)]
-    return Problem(A=A, b=[1, 1, 1], b_bar=[1, 0, -1], C=[[0, 2, 3], [2, 0, 2], [3, 2, 0]])
+def moving_b(degree):
+    A, C = [np.diag(row) for row in np.eye(3)], np.array([[0, 2, 3], [2, 0, 2], [3, 2, 0]])
+    higher = [{"b": [0, k, 1], "C": C**k / 4} for k in range(2, degree + 1)]
+    return Problem(A=A, b=[1, 1, 1], b_bar=[1, 0, -1], C=C, higher=higher or None)
 
 
 @pytest.mark.parametrize("refined", [False, True])
-@pytest.mark.parametrize("name", ["elliptope-cut", "circle-ellipse-blocks", "doubled-elliptope", None])
+@pytest.mark.parametrize("name", ["elliptope-cut", "circle-ellipse-blocks", "doubled-elliptope", 1, 3])
 def test_the_compiled_recurrence_gives_what_numpy_does(name, refined, monkeypatch):
-    problem = Problem.load(CASES / f"{name}.json") if name else moving_b()
+    problem = Problem.load(CASES / f"{name}.json") if isinstance(name, str) else moving_b(name)
     at = seed_at(System(problem.data), fmpq(1, 5), math.inf)
     at.loses_digits = refined
 
