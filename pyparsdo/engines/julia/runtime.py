@@ -40,12 +40,6 @@ def is_configured_by_user() -> bool:
     return "juliacall" in sys.modules or worker.is_located()
 
 
-def command(*arguments: str) -> list[str]:
-    """The command that runs the worker with this process's -X options, which configure juliacall."""
-    options = [f"-X{key}" if value is True else f"-X{key}={value}" for key, value in sys._xoptions.items()]
-    return [sys.executable, *options, "-u", "-P", worker.__file__, *arguments]
-
-
 def _environment() -> dict[str, str]:
     """Ours, with the Julia and the project of a juliacall that the user has started."""
     started = getattr(sys.modules.get("juliacall"), "CONFIG", {})
@@ -134,7 +128,7 @@ class Runtime:
         self._release()
         try:
             self._process = process = subprocess.Popen(
-                command("serve", str(julia_project())),
+                worker.command("serve", str(julia_project())),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,

@@ -16,8 +16,8 @@ from platformdirs import user_state_path
 
 from ...errors import EngineError
 from ...numerics.effort import Interrupted, until
-from .runtime import REMEDY, Runtime, command, is_configured_by_user, julia_project
-from .worker import has_option
+from .runtime import REMEDY, Runtime, is_configured_by_user, julia_project
+from .worker import command, has_option
 
 _EMBEDDED_PACKAGES = ("numpy", "scipy", "python-flint")
 _QUOTED_LINES = 5

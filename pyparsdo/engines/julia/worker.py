@@ -1,7 +1,9 @@
-"""The script in which Julia runs, through juliacall: `worker.py install` or `worker.py serve PACKAGE`.
+"""The script in which Julia runs, through juliacall: `worker.py serve PACKAGE`.
 
-It imports the standard library alone. So Julia loads its own C++ library before NumPy can load the
-system's, and juliapkg sees the same requirements whichever script of the user's is running.
+Julia fails if an older version of one of its libraries is loaded before it: the C++ library by NumPy, or
+OpenSSL by juliapkg. So this imports the standard library alone, and juliapkg runs in another process, as
+`worker.py install` or `worker.py locate`. There it sees the same requirements whichever script of the
+user's is running.
 
 A request is a line of JSON: the seconds allowed, a function of ParSDO.Bridge, and its arguments. A reply
 is a line of JSON with an `answer` or an `error`. The first reply comes unasked, and gives the versions.
@@ -12,6 +14,7 @@ import importlib.util
 import json
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -21,13 +24,8 @@ from typing import Any
 REVISION = 2
 """The version of the interface of ParSDO.Bridge that this package speaks."""
 
-_LOCATING_OPTIONS = (
-    ("juliacall", "exe"),
-    ("juliacall", "project"),
-    ("juliacall", "bindir"),
-    ("juliacall", "home"),
-    ("juliapkg", "exe"),
-)
+_LOCATING_OPTIONS = ("exe", "project", "bindir", "home")
+"""With any of these, juliacall does not consult juliapkg."""
 
 # A user's own Julia project may have HomotopyContinuation but not ParSDO; then the copy that comes with
 # this package goes last on the load path, where it hides nothing.
@@ -39,9 +37,19 @@ def has_option(tool: str, name: str) -> bool:
     return f"{tool}-{name}" in sys._xoptions or f"PYTHON_{tool}_{name}".upper() in os.environ
 
 
+def _bypasses_juliapkg() -> bool:
+    return any(has_option("juliacall", name) for name in _LOCATING_OPTIONS)
+
+
 def is_located() -> bool:
     """Whether the user has said which Julia to use."""
-    return any(has_option(*option) for option in _LOCATING_OPTIONS)
+    return _bypasses_juliapkg() or has_option("juliapkg", "exe")
+
+
+def command(*arguments: str) -> list[str]:
+    """The command that runs this script with this process's -X options, which configure juliacall."""
+    options = [f"-X{key}" if value is True else f"-X{key}={value}" for key, value in sys._xoptions.items()]
+    return [sys.executable, *options, "-u", "-P", __file__, *arguments]
 
 
 def _first_line(error: Exception) -> str:
@@ -49,14 +57,29 @@ def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
+def _locate() -> None:
+    """Print the settings that take juliacall to the Julia of juliapkg, or an `error`."""
+    with open(os.dup(1), "w") as reply:
+        os.dup2(2, 1)
+        try:
+            import juliapkg
+
+            # A real resolution downloads whatever is missing, and hangs if it cannot.
+            if not juliapkg.resolve(dry_run=not is_located()):
+                raise LookupError("Julia is not set up, or its packages have changed since it was")
+            exe, project = juliapkg.executable(), juliapkg.project()
+            json.dump({"PYTHON_JULIACALL_EXE": exe, "PYTHON_JULIACALL_PROJECT": project}, reply)
+        except Exception as error:
+            json.dump({"error": _first_line(error)}, reply)
+
+
 def _load(package: str) -> tuple[Any, str]:
     """ParSDO.Bridge, in a module of its own, and the versions of what is loaded."""
-    if not is_located():
-        import juliapkg
-
-        # Importing juliacall would download whatever is missing, and hang if it cannot.
-        if not juliapkg.resolve(dry_run=True):
-            raise LookupError("Julia is not set up, or its packages have changed since it was")
+    if not _bypasses_juliapkg():
+        settings = json.loads(subprocess.check_output(command("locate")))
+        if "error" in settings:
+            raise LookupError(settings["error"])
+        os.environ.update(settings)
     import juliacall
 
     module = juliacall.newmodule("PyParSDO")
@@ -103,6 +126,8 @@ def _main(job: str, *arguments: str) -> None:
         sys.path.append(str(Path(__file__).parents[3]))
     if job == "serve":
         _serve(*arguments)
+    elif job == "locate":
+        _locate()
     else:
         import juliapkg
 

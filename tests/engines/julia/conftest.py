@@ -46,7 +46,8 @@ def user(tmp_path, monkeypatch):
 
     def install(located=False, **modules):
         if located:
-            monkeypatch.setenv("PYTHON_JULIAPKG_EXE", "julia")
+            monkeypatch.setenv("PYTHON_JULIACALL_EXE", "julia")
+            monkeypatch.setenv("PYTHON_JULIACALL_PROJECT", "project")
         for name, source in modules.items():
             (tmp_path / f"{name}.py").write_text(source)
 

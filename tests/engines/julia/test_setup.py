@@ -30,9 +30,10 @@ def resolve(force=False, dry_run=False):
         print("Precompiling")
         note.write_text(found)
     return note.exists() and note.read_text() == found
-juliapkg.resolve = resolve
+juliapkg.resolve, juliapkg.executable, juliapkg.project = resolve, lambda: "this", lambda: "that"
 """
 """The real juliapkg's search for requirements, with a resolution that only records what it found."""
+LOCATION = "os.environ['PYTHON_JULIACALL_EXE'] + os.environ['PYTHON_JULIACALL_PROJECT']"
 
 
 def test_importing_starts_nothing(user):
@@ -58,13 +59,22 @@ def test_a_juliacall_that_is_running_lends_its_julia_and_its_project(user, julia
     user(juliacall=juliacall)
     started = types.SimpleNamespace(CONFIG={"exepath": "this", "project": "that"})
     monkeypatch.setitem(sys.modules, "juliacall", started)
-    code = "os.environ['PYTHON_JULIACALL_EXE'] + os.environ['PYTHON_JULIACALL_PROJECT']"
-    assert runtime().call("evaluate", code) == "thisthat"
+    assert runtime().call("evaluate", LOCATION) == "thisthat"
 
 
-def test_julia_starts_before_any_numerical_library(user, juliacall):
-    user(located=True, juliacall=juliacall)
-    assert runtime().call("evaluate", "{'numpy', 'scipy', 'flint'} & set(sys.modules)") == "set()"
+def test_julia_starts_before_any_numerical_library_and_before_openssl(user, juliacall):
+    user(juliapkg=RECORDING_JULIAPKG, juliacall=juliacall)
+    setup_julia(print)
+    loaded = "{'numpy', 'scipy', 'flint', 'juliapkg', '_ssl', '_hashlib'} & set(sys.modules)"
+    assert runtime().call("evaluate", loaded) == "set()"
+    assert runtime().call("evaluate", LOCATION) == "thisthat"
+
+
+def test_juliapkg_installs_on_first_use_for_a_julia_that_the_user_names(user, juliacall, monkeypatch):
+    juliapkg = "resolve = lambda dry_run: print('Installing') or not dry_run\n"
+    user(juliapkg=juliapkg + "executable, project = lambda: 'this', lambda: 'that'", juliacall=juliacall)
+    monkeypatch.setenv("PYTHON_JULIAPKG_EXE", "this")
+    assert runtime().call("evaluate", LOCATION) == "thisthat"
 
 
 @pytest.mark.parametrize(
