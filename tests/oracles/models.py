@@ -40,7 +40,9 @@ class Spelling:
         for k, (side, relation, label) in enumerate(constraints):
             side = side * self.constraint if k == 0 else side
             if relation == ">>":
-                stated.append((-side << 0 if self.restate else side >> 0).set_label(label))
+                stated.append(-side << 0 if self.restate else side >> 0)
+                # The oldest CVXPY has no `set_label`.
+                stated[-1].label = label
             elif relation == "==":
                 stated += [side >= 0, 2 * side <= 0] if self.restate else [side == 0]
             else:
