@@ -10,11 +10,12 @@ from flint import fmpq
 
 from ..algorithm.polynomial_layout import Charted
 from ..algorithm.tiling import Edge, Stretch, Tiling
-from ..numerics.arithmetic import double
+from ..errors import InputError
+from ..numerics.arithmetic import Array, double, size, spectrum
 from ..problem.patches import Patch
 from ..result.path import Frame, Path, Powers, Segment
 from ..result.records import Interval
-from ..settings import ACCURATE, ROUGH, SAFETY
+from ..settings import ACCURATE, RELIABLE, ROUGH, SAFETY
 from .assembly import Assembly, Findings, Part, describe, place_of
 from .given_ranks import Ranks
 
@@ -137,19 +138,58 @@ class PolynomialAssembly(Assembly):
         if (ranks := found.ranks) is None:
             self.add(found.interval)
             return
-        kind: Literal["transition", "singular"] = "transition"
-        if all(p.ranks and p.stretch and not p.stretch.invariant for p in (left, right)):
-            same = all(p.ranks and p.ranks.totals == ranks.totals for p in (left, right))
-            kind = "singular" if same and self._is_continuous(tiling, found, left, right) else kind
+        sides = [part for part in (left, right) if part.ranks]
+        changes = [self._changes(tiling, found, part) for part in sides]
+        kinds = {part.stretch.invariant for part in sides if part.stretch}
+        kind: Literal["transition", "singular"] = (
+            "transition" if any(changes) or len(kinds) > 1 else "singular"
+        )
+        if kind == "singular" and changes != [False, False]:
+            reason = "the solution at this single ε is not clearly that of its two sides, nor clearly another"
+            if len(sides) == 2:
+                self.add_unresolved(found.interval.lo, found.interval.lo, reason)
+            return
         self.splits = self.splits or kind == "transition"
         point = describe(tiling, edge, kind, ranks, self.job.digits)
         self._points.append((point, left.ranks is not None, right.ranks is not None))
 
-    def _is_continuous(self, tiling: Tiling, found: Alone, *sides: Part) -> bool:
-        at, lift = np.array([found.interval.lo]), self.presolved.lift
+    def _changes(self, tiling: Tiling, found: Alone, side: Part) -> bool | None:
+        """Whether the ranks, the value or the fixed subspaces of a side end at the point; None if unclear."""
+        stretch, ranks, own, lift = side.stretch, side.ranks, found.ranks, self.presolved.lift
+        assert stretch and ranks and own
+        cones, at = [panel.cones for panel in tiling.system.panels], np.array([found.interval.lo])
+        segments = [replace(segment, ranks=0) for segment in side.segments]
+        path = Path(lift, cones, self._frames, segments, [], [(ranks.X, ranks.S)], [ranks.attained], [None])
         value = found.path.value(at)[0]
-        limits = [Path(lift, [], self._frames, p.segments, [], [], [], []).value(at)[0] for p in sides]
-        return all(abs(limit - value) <= ROUGH * max(abs(value), lift.value_scale) for limit in limits)
+        continuous = abs(path.value(at)[0] - value) <= ROUGH * max(abs(value), lift.value_scale)
+        if ranks.totals != own.totals or not continuous:
+            return True
+        if not stretch.invariant:
+            return False
+        middle = self._frames[-1].epsilon(float(stretch.lo.position + stretch.hi.position) / 2)
+        try:
+            (X, _, S, *_), (own_X, _, own_S, *_) = path.solution(middle), found.path.solution(float(at[0]))
+        except InputError:
+            return None
+        here, margin = _ranges([*own_X, *own_S], (*own.X, *own.S))
+        there, other_margin = _ranges([*X, *S], (*ranks.X, *ranks.S))
+        turn = size(*(a - b for a, b in zip(here, there, strict=True)))
+        return False if turn <= ROUGH else True if turn * min(margin, other_margin) > RELIABLE else None
+
+
+def _ranges(blocks: list[Array], ranks: tuple[int, ...]) -> tuple[list[Array], float]:
+    """The projector on the range of each block, and the least relative eigenvalue in one."""
+    projectors, margin = [], 1.0
+    for block, rank in zip(blocks, ranks, strict=True):
+        if block.ndim == 1:
+            order = np.argsort(-block)
+            values = block[order]
+            projectors.append(1.0 * (np.argsort(order) < rank))
+        else:
+            values, vectors = spectrum(-block)
+            projectors.append(vectors[:, :rank] @ vectors[:, :rank].T)
+        margin = min(margin, values[rank - 1] / values[0] if rank else 1.0)
+    return projectors, margin
 
 
 def _diverges(edge: Edge) -> bool:

@@ -31,7 +31,11 @@ class Probe:
             own = series.recurrence.probe(series.y, series.Y, series.W, series.P, series.scale, order)
         else:
             own = self._response.up_to(order)
-        return np.hstack([own, self._dual_rank.up_to(order)]) if self._dual_rank else own
+        parts = [own, self._dual_rank.up_to(order)] if self._dual_rank else [own]
+        if series.at.system.moves_A and series.node.structure.free_y:
+            # A may lose rank within the kernel, where J does not feel it. Then y itself has the pole.
+            parts.append(series.y[: order + 1])
+        return np.hstack(parts)
 
 
 class _Response(Coefficients):

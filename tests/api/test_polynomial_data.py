@@ -94,6 +94,26 @@ def test_the_value_jumps_where_an_inequality_vanishes(lo):
     assert result.value([0, 1e-3]) == pytest.approx([0, 1], abs=1e-10)
 
 
+@pytest.mark.parametrize("one", [1, 0.7])
+@pytest.mark.parametrize(("cost", "point"), [(1, ("singular", 1, 2)), (0, ("transition", 2, 1))])
+def test_a_constraint_with_a_free_multiplier_is_seen_to_vanish(one, cost, point):
+    """Σ x = 1 and ε (x₁ - x₃) = 0. Without the second, x₁ is as good as x₂ if it costs nothing."""
+    first, second = one * np.array([1, 1, 1]), one * np.array([1, 0, -1])
+    problem = Problem(A=[first, first], A_bar=[0 * first, second], b=[one, one], C=[cost, 0, 2], blocks=[-3])
+    result = partition(problem, (-1, 2), engine="embedded")
+    assert {(part.kind, part.rank_X, part.rank_S) for part in result.intervals} == {("invariancy", 1, 2)}
+    assert [(p.epsilon, p.kind, p.rank_X, p.rank_S) for p in result.points] == [(0, *point)]
+    assert result.verify()
+
+
+def test_a_rank_that_only_the_kept_constraints_lose_makes_no_transition():
+    drawn = curved.draw(502, 73)
+    assert "constraints mixed by ε, one redundant" in drawn.recipe
+    result = run(Problem(**drawn.arguments()))
+    assert result.resolved and len(result.singular_points) == 1
+    assert not list(curved.differences(drawn, result))
+
+
 def test_the_tails_of_an_infinite_domain_have_the_right_solutions():
     """The elliptope at ε² - 1."""
     result = run(case("folded-elliptope"), (None, None))

@@ -323,6 +323,8 @@ def _finish(series: Series, pole: Pole, goal: Real) -> Track | None:
         error = max(error, arb(split), mid(SLACK**2 * felt * distance))
     error = max(error, node.error * SAFETY, arb(SAFETY * system.noise))
     accuracy = mid(accuracy + min(error, goal) * speed)
+    # The precision was chosen for the goal, so ratios that agree far beyond it may share a rounding error.
+    error = error if system.noise else max(error, goal)
     if pole_W or pole_y:
         limit = replace(limit_at(series.at, node, error, node.error), epsilon=exact(epsilon), bounded=False)
     else:
