@@ -21,6 +21,7 @@ _SEGMENT_FRACTIONS = 0.07, 0.91
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _SEARCH_STEPS = 80
 """Enough for a golden section to reach the spacing of doubles."""
+_MOVING = "the subspaces move on an invariancy interval"
 
 
 def spread(interval: Interval, line: Line) -> list[float]:
@@ -139,14 +140,15 @@ def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
             movement = math.hypot(*map(norm, map(product, model.split(M), null))) / size
             # A null space is as accurate as the matrix, divided by the gap to the other eigenvalues.
             noise = reading.floor + best.floor / margin
-            if movement > RESIDUAL + CLEAR * noise:
-                if interval.kind == "invariancy":
-                    yield Finding("kind", *span(interval), "the subspaces move on an invariancy interval")
-                return
             # Near a transition, errors of the same size turn the subspaces further.
-            visibility = max(
-                visibility, movement / (noise + reading.floor / max(reading.margin, reading.floor))
-            )
+            blur = noise + reading.floor / max(reading.margin, reading.floor)
+            if movement > RESIDUAL + CLEAR * noise:
+                if interval.kind != "invariancy":
+                    return
+                yield Finding("kind", *span(interval), _MOVING, decisive := movement > CLEAR * blur)
+                if decisive:
+                    return
+            visibility = max(visibility, movement / blur)
     if interval.kind == "nonlinearity" and visibility <= CLEAR:
         # A faint eigenvalue would hide a movement that is by no means small.
         blurred = visibility > 1 or best.floor / best.margin > FINE
