@@ -38,7 +38,7 @@ from ..numerics.arithmetic import (
     spectrum,
     transpose,
 )
-from ..numerics.journal import using
+from ..numerics.journal import attempting, using
 from ..sdp.node import Node
 from ..sdp.pencils import LARGEST_CONE, maximize_last
 from ..sdp.system import Matrices, System
@@ -112,8 +112,9 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
     tangent = Series(at, 1, 1).coefficient(1)
     slopes = np.concatenate([eigenvalues(M).ravel() for M in _on_margins(at, tangent, 1.0)])
     ahead, behind = 1 / max(1.0, -slopes.min()), 1 / max(1.0, slopes.max())
-    middle = (ahead - behind) / 2
-    inner = settle(at.system, moved(node, tangent, middle, middle))
+    middle, inner = (ahead - behind) / 2, at
+    with attempting("line further inside"):  # a solution that is no line may have left it by then
+        inner = settle(at.system, moved(node, tangent, middle, middle))
     if inner.margin > 2 * at.margin:
         return is_invariant(inner)
     # All the turning across the interval must be within the uncertainty of the subspace itself.
