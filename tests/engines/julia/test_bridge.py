@@ -13,6 +13,7 @@ from oracles.catalogue import draw
 from oracles.comparison import differences
 
 from pyparsdo import Problem, partition
+from pyparsdo.engines.julia import worker
 from pyparsdo.engines.julia.runtime import julia_project, runtime
 from pyparsdo.engines.julia.setup import doctor
 from pyparsdo.errors import EngineError
@@ -29,15 +30,15 @@ def engine():
 
 def test_the_tests_of_the_julia_package_pass(engine):
     code = """
-import sys, juliacall
-module = juliacall.newmodule("ParSDOTests")
-module.seval('path -> Base.find_package("ParSDO") === nothing && push!(LOAD_PATH, path)')(sys.argv[1])
+import runpy, sys
+runpy.run_path(sys.argv[2])["_load"](sys.argv[1])
+module = sys.modules["juliacall"].newmodule("ParSDOTests")
 run = "path -> try Base.eval(@__MODULE__, :(module Suite; const tests = include($path); end))"
 tests = module.seval(run + " finally flush(stdout) end")(sys.argv[1] + "/test/runtests.jl").tests
 assert tests.n_passed + sum(inner.n_passed for inner in tests.results) > 0
 """
     # A failing test set throws.
-    subprocess.run([sys.executable, "-P", "-c", code, str(julia_project())], check=True)
+    subprocess.run([sys.executable, "-P", "-c", code, str(julia_project()), worker.__file__], check=True)
 
 
 def test_a_simple_transition_of_exact_data_is_certified(engine):
