@@ -4,12 +4,11 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ..numerics.effort import seconds_left, spend
 from ..numerics.sparse import runs
 from ..presolve.conic.lifting import ConicLift, Rows
 from ..sdp.conic.data import Conic, Kind
 from .balance import Floats, Indices
-from .thresholds import SOLVER
+from .solvers import by_clarabel
 
 
 class RowModel:
@@ -99,20 +98,11 @@ class RowModel:
             clarabel.ZeroConeT(layout.equalities),
             *(kinds[k](n) for k, n in zip(layout.kinds.tolist(), layout.orders.tolist(), strict=True)),
         ]
-        settings, worth = clarabel.DefaultSettings(), (s * z)[0]
-        settings.verbose, settings.chordal_decomposition_enable, settings.time_limit = (
-            False,
-            False,
-            max(0.0, seconds_left()),
-        )
-        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SOLVER
-        A = sparse.csc_matrix(turn @ sparse.diags_array(1 / s) @ conic.A @ sparse.diags_array(x))
+        A, worth = turn @ sparse.diags_array(1 / s) @ conic.A @ sparse.diags_array(x), (s * z)[0]
         q, b = (conic.q[0] + eps * conic.q[1]) * x / worth, turn @ ((conic.b[0] + eps * conic.b[1]) / s)
-        found = clarabel.DefaultSolver(sparse.csc_matrix((len(x),) * 2), q, -A, b, cones, settings).solve()
-        spend()
+        found, *sides = by_clarabel(q, -A, b, cones)
         return Rows(
-            np.array(found.x) * x,
-            *(turn.T @ np.array(v) / layout.metric * unit for v, unit in ((found.s, s), (found.z, z))),
+            found * x, *(turn.T @ v / layout.metric * unit for v, unit in zip(sides, (s, z), strict=True))
         )
 
 

@@ -50,16 +50,30 @@ def _clarabel(model: Model, b: Floats, C: Floats) -> Triple:
     """Clarabel's primal problem is our dual: max bᵀy subject to Aᵀy + S = C."""
     pack = sparse.block_diag([_packing(n) for n in model.blocks], format="csr")
     cones = [clarabel.PSDTriangleConeT(n) if n > 0 else clarabel.NonnegativeConeT(-n) for n in model.blocks]
+    y, S, X = by_clarabel(-b, pack @ model.A_transposed, pack @ C, cones)
+    return Triple(pack.T @ X, y, pack.T @ S)
+
+
+def by_clarabel(
+    q: Floats, A: sparse.sparray, b: Floats, cones: list[object]
+) -> tuple[Floats, Floats, Floats]:
+    """x, s and z for min q · x with A x + s = b. They are zero if Clarabel breaks down."""
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     # A chordal decomposition would complete X in its own way, which need not have the largest rank.
     settings.chordal_decomposition_enable = False
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SOLVER
     settings.time_limit = max(0.0, seconds_left())
-    P, A = sparse.csc_matrix((len(b), len(b))), sparse.csc_matrix(pack @ model.A_transposed)
-    found = clarabel.DefaultSolver(P, -b, A, pack @ C, cones, settings).solve()
+    P = sparse.csc_matrix((len(q), len(q)))
+    try:
+        found = clarabel.DefaultSolver(P, q, sparse.csc_matrix(A), b, cones, settings).solve()
+    except BaseException as error:
+        # A panic in Rust is not an Exception, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        return np.zeros(len(q)), np.zeros(len(b)), np.zeros(len(b))
     spend()
-    return Triple(pack.T @ np.array(found.z), np.array(found.x), pack.T @ np.array(found.s))
+    return np.array(found.x), np.array(found.s), np.array(found.z)
 
 
 def _flat(blocks: Iterator[Floats]) -> Floats:

@@ -73,3 +73,19 @@ def test_a_model_in_its_own_cones_is_partitioned_though_clarabel_panics(monkeypa
     result = partition(problem, engine="embedded")
     assert calls and result.resolved
     assert [point.epsilon for point in result.transition_points] == [pytest.approx(5, abs=1e-10)]
+
+
+@pytest.mark.parametrize("matrix", [False, True])
+def test_the_audit_leaves_a_fresh_solve_unconfirmed_if_clarabel_panics(matrix, monkeypatch):
+    def panic(*_):
+        raise Panic
+
+    x, weight = cp.Variable((2, 2), symmetric=matrix), cp.Parameter(nonneg=True)
+    if matrix:
+        model = cp.Problem(cp.Minimize(x[0, 0] + weight * x[0, 1]), [x >> 0, cp.trace(x) == 1])
+    else:
+        model = cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + weight * cp.sum(cp.abs(x))))
+    result = partition(Problem.from_cvxpy(model, weight), (1, 3), engine="embedded")
+    monkeypatch.setattr("clarabel.DefaultSolver", panic)
+    audit = result.verify()
+    assert audit and "fresh solve" in {finding.check for finding in audit.unconfirmed}
