@@ -238,4 +238,7 @@ def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing
     if crossing and regular and lost_rank(system, node, limit) == 1:
         return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
     blur = split_by_noise(system.noise, pole.order) + SPREAD * limit.accuracy / max(speed, 1.0)
+    if not system.noise:
+        # The pole is that of the data in doubles, whose rounding is much beside a tiny eigenvalue.
+        blur += SPREAD * ROUNDOFF * node.magnitude / at.margin * pole.t * abs(series.scale)
     return Track("event", node, [series.piece(pole.t)], replace(limit, error=exact(error + blur)))
