@@ -14,7 +14,7 @@ from flint import fmpq
 from ..errors import Unclear
 from ..local.limits import at_regular_point, full_matrices, limit_at, lost_rank
 from ..local.linearization import Linearization, Step, null_vectors
-from ..local.newton import correct, moved, narrowed, settle, step_size
+from ..local.newton import correct, moved, narrowed, step_size
 from ..local.noise import shake
 from ..local.series import Series
 from ..numerics.arithmetic import (
@@ -45,7 +45,7 @@ from ..sdp.system import Matrices, System
 from ..sdp.track import Limit, Piece, Track
 from ..settings import COARSE, ROUGH, ROUNDOFF, SAFETY, SLACK, rung
 from ..settings.algorithm import EXACT_RESIDUAL
-from .seeds import exact_bits, exactly, neighbour
+from .seeds import clearly_optimal, exact_bits, exactly, neighbour
 
 _INSIDE = 0.97
 """The fraction of the way to the end at which the engine takes over."""
@@ -73,6 +73,8 @@ def is_invariant(at: Linearization) -> bool:
     there = neighbour(system, at)
     with precision(bits):
         first, second = exactly(at), exactly(there)
+        if not max(first.error, second.error) < ROUNDOFF:
+            raise Unclear("the solution cannot be refined far enough to see whether it stands still")
         S = system.at(bits).slack(second.y, second.epsilon)
         left = size(*(matmul(s, Y) for s, Y in zip(S, first.Y, strict=True)))
         if not system.affine:
@@ -114,7 +116,7 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
     ahead, behind = 1 / max(1.0, -slopes.min()), 1 / max(1.0, slopes.max())
     middle, inner = (ahead - behind) / 2, at
     with attempting("line further inside"):  # a solution that is no line may have left it by then
-        inner = settle(at.system, moved(node, tangent, middle, middle))
+        inner = clearly_optimal(at.system, moved(node, tangent, middle, middle))
     if inner.margin > 2 * at.margin:
         return is_invariant(inner)
     # All the turning across the interval must be within the uncertainty of the subspace itself.
@@ -127,7 +129,7 @@ def _still_within_noise(at: Linearization, rate: Real) -> bool:
     if at.system.bits != DOUBLE:
         raise Unclear("the subspaces turn by neither clearly more nor clearly less than their error")
     with precision((wide := at.system.wider(DOUBLE)).bits):
-        return is_invariant(settle(wide, node.at(wide.bits)))
+        return is_invariant(clearly_optimal(wide, node.at(wide.bits)))
 
 
 def solvable(at: Linearization) -> bool:

@@ -42,6 +42,8 @@ from ..settings.algorithm import EXACT_RESIDUAL, FIRST_GUESS, PATIENCE, SEED_PRE
 from ..settings.tracking import CONSISTENT, EXACT_DIGITS, ROUNDING, USABLE, bits_for
 from .optimal_face import optimal_face
 
+_UNCLEAR = "an eigenvalue is neither clearly zero nor clearly positive"
+
 
 def seed_at(
     system: System, epsilon: fmpq, allowance: float, start: Iterate | None = None, *, narrow: bool = False
@@ -170,12 +172,20 @@ def _gram_floor(system: System) -> Real:
     return max(SAFETY * roundoff(system.b), (SAFETY * system.noise) ** 2)
 
 
+def clearly_optimal(system: System, guess: Node) -> Linearization:
+    """`settle`, which may stagnate far from any solution. Raises NumericalError if it did."""
+    at = settle(system, guess)
+    if not (at.node.error < USABLE and at.margin > SAFETY * at.node.error):
+        raise Unclear(_UNCLEAR)
+    return at
+
+
 def establish(system: System, guess: Node) -> Linearization:
     """Refine a guess, and check that its structure is that of a stretch. Raises NumericalError if not."""
-    at = settle(system, guess)
+    at = clearly_optimal(system, guess)
     node, structure = at.node, guess.structure
-    if not (node.error < USABLE and at.margin > SAFETY * node.error) or is_hidden(at, SLACK**2):
-        raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
+    if is_hidden(at, SLACK**2):
+        raise Unclear(_UNCLEAR)
     if not at.condition * roundoff(node.y) * SAFETY**2 < 1:
         raise IllConditioned("the Jacobian is nearly singular")
     if structure.regular:
@@ -236,5 +246,5 @@ def _check_consistent(system: System, at: Linearization) -> None:
 def _in_lowest_precision(system: System, at: Linearization) -> Linearization:
     if at.system.bits != DOUBLE and at.benign:
         with attempting("return to doubles"):
-            return settle(system, narrowed(at.node))
+            return clearly_optimal(system, narrowed(at.node))
     return at
