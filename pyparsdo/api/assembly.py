@@ -245,6 +245,7 @@ class Assembly(Listing):
     def _pieces(self, stretch: Stretch, ends: tuple[float, float]) -> list[Segment]:
         pieces = sorted(stretch.pieces, key=lambda piece: piece.start + piece.stop)
         pieces = [piece for piece in pieces if piece.start != piece.stop] or pieces[:1]
+        pieces = [piece.about_zero() for piece in pieces] if self._frames[-1].tail else pieces
         segments = []
         for k, piece in enumerate(pieces):
             # A piece may start within a rounding error of the point, which itself belongs to the first.

@@ -1,15 +1,22 @@
 """A solution that was followed along ε: its pieces, its limit at a singular point, and how it ended."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
 from flint import fmpq
+from scipy.special import comb
 
 from ..errors import NumericalError
-from ..numerics.arithmetic import Array
+from ..numerics.arithmetic import Array, size
+from ..settings import ACCURATE, ROUNDOFF, SLACK
+from ..settings.tracking import PATH
 from .node import Node
 from .system import Matrices
+
+_WHOLE = 2
+"""A series of up to so many terms is a line, and is not truncated."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,26 @@ class Piece:
     root: int = 1
     pole_W: int = 0
     pole_y: int = 0
+
+    def about_zero(self) -> "Piece":
+        """The same piece, expanded at 0 if it is analytic and reaches that, which is the far end of a tail.
+
+        What vanishes there within its error then does so exactly, and so keeps its digits as it decays.
+        """
+        lo, hi = sorted((self.start, self.stop))
+        if self.root > 1 or self.pole_W or self.pole_y or not max(lo, -hi) < ACCURATE * abs(self.scale):
+            return self
+
+        def shifted(a: Array) -> Array:
+            k, j = np.indices((len(a), len(a)))
+            weights = comb(j, k) * (-self.centre / self.scale) ** np.maximum(j - k, 0)
+            truncation = size(a[-2:]) * np.abs(weights[:, -1]) if len(a) > _WHOLE else np.zeros(len(a))
+            errors = SLACK * (truncation + SLACK * ROUNDOFF * max(1.0, size(a)))
+            a = np.tensordot(weights, a, 1)
+            return np.where(np.logical_and.accumulate((np.abs(a).T <= np.minimum(errors, PATH)).T), 0.0, a)
+
+        Y, W = (list(map(shifted, side)) for side in (self.Y, self.W))
+        return replace(self, centre=0.0, Y=Y, W=W, y=shifted(self.y))
 
 
 @dataclass(frozen=True)

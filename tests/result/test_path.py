@@ -1,8 +1,17 @@
 import numpy as np
 import pytest
 
-from pyparsdo import InputError, Interval, Partition, Problem
+from pyparsdo import InputError, Interval, Partition, Problem, partition
 from pyparsdo.result.path import Path
+
+
+@pytest.mark.parametrize("one", [1, 0.7])
+def test_a_value_that_decays_keeps_its_digits_towards_infinity(one):
+    """The least of ε x² + 2 x is -1 / ε."""
+    problem = Problem(A=[np.diag([0, one])], b=[one], C=[[0, 1], [1, 0]], C_bar=np.diag([1, 0]))
+    result, far = partition(problem, (1, None), engine="embedded"), np.array([1e2, 1e6, 1e12])
+    np.testing.assert_allclose([result.value(far) * far, -result.slope(far) * far**2], -1, rtol=1e-9)
+    assert result.solution(1e12).X[0, 1] == pytest.approx(-1e-12, rel=1e-9, abs=0)
 
 
 def test_an_empty_path_is_unresolved_everywhere_and_can_be_stored(tmp_path):
