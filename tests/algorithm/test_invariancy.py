@@ -6,8 +6,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from flint import fmpq
+from oracles import catalogue
+from oracles.comparison import differences
 
-from pyparsdo import Problem
+from pyparsdo import Problem, partition
 from pyparsdo.algorithm.invariancy import is_invariant
 from pyparsdo.algorithm.seeds import seed_at
 from pyparsdo.numerics.arithmetic import precision
@@ -32,3 +34,11 @@ def test_the_kind_of_an_interval_is_the_same_however_near_its_end(coupling, deci
         seed = seed_at(system, fmpq(multiple, 10**decimals), math.inf, narrow=decimals > 9)
         with precision(seed.system.bits):
             assert is_invariant(seed) == (coupling == 0)
+
+
+def test_a_place_where_newton_stagnates_says_nothing_about_invariancy():
+    """The tangent beyond this problem's first crossing leads to such a place. Its triple root is too hard."""
+    case = catalogue.draw(417, 172)
+    result = partition(Problem(**case.arguments()), engine="embedded")
+    assert not list(differences(case, result))
+    assert result.transition_points[0].epsilon == pytest.approx(-10 / 7)
