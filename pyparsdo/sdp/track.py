@@ -57,7 +57,7 @@ class Piece:
             truncation = size(a[-2:]) * np.abs(weights[:, -1]) if len(a) > _WHOLE else np.zeros(len(a))
             errors = SLACK * (truncation + SLACK * ROUNDOFF * max(1.0, size(a)))
             a = np.tensordot(weights, a, 1)
-            return np.where(np.logical_and.accumulate((np.abs(a).T <= np.minimum(errors, PATH)).T), 0.0, a)
+            return np.where(np.logical_and.accumulate((np.minimum(errors, PATH) >= np.abs(a).T).T), 0.0, a)
 
         Y, W = (list(map(shifted, side)) for side in (self.Y, self.W))
         return replace(self, centre=0.0, Y=Y, W=W, y=shifted(self.y))
