@@ -236,16 +236,17 @@ class Assembly(Listing):
         start, length = float(lo.position), float(hi.position - lo.position)
         places = [self._frames[-1].epsilon(start + length * fraction) for fraction in _EXAMINED]
         evidence = Evidence(*stretch.ranks, max(ACCURATE, tiling.system.noise))
-        segments = self._pieces(stretch, ends)
+        segments = self._pieces(tiling, stretch, ends)
         ranks = self._given_ranks(tiling, evidence, places, segments, [])
         if ranks.doubt:
             return Part(stretch, ends, [Segment(ends[0])], None, ranks.doubt, ranks.status)
         return Part(stretch, ends, segments, ranks)
 
-    def _pieces(self, stretch: Stretch, ends: tuple[float, float]) -> list[Segment]:
+    def _pieces(self, tiling: Tiling, stretch: Stretch, ends: tuple[float, float]) -> list[Segment]:
         pieces = sorted(stretch.pieces, key=lambda piece: piece.start + piece.stop)
         pieces = [piece for piece in pieces if piece.start != piece.stop] or pieces[:1]
-        pieces = [piece.about_zero() for piece in pieces] if self._frames[-1].tail else pieces
+        if tiling.chart.tail or tiling.chart.vanishes:
+            pieces = [piece.about_zero() for piece in pieces]
         segments = []
         for k, piece in enumerate(pieces):
             # A piece may start within a rounding error of the point, which itself belongs to the first.

@@ -43,9 +43,9 @@ class Piece:
     pole_y: int = 0
 
     def about_zero(self) -> "Piece":
-        """The same piece, expanded at 0 if it is analytic and reaches that, which is the far end of a tail.
+        """The same piece, expanded at 0 if it is analytic and reaches that.
 
-        What vanishes there within its error then does so exactly, and so keeps its digits as it decays.
+        What vanishes there within its error then does so exactly, and so keeps its digits nearby.
         """
         lo, hi = sorted((self.start, self.stop))
         if self.root > 1 or self.pole_W or self.pole_y or not max(lo, -hi) < ACCURATE * abs(self.scale):
