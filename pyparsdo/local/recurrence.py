@@ -134,12 +134,12 @@ class Recurrence:
         at, equations, count = self._at, self._equations, len(self._at.P)
         r, *products = _split(-np.eye(equations.height), equations.rows)
         R, missing = products[:count], products[count:]
-        r = r + self._applied(missing, at.node.Y)
+        r = r + _joined(missing) @ self._AY.T
         dY, dW, dy = self._solved(r, R)
         if at.loses_digits:
             parts = zip(R, at.S, dY, self._pushed(dy), strict=True)
             more_Y, more_W, more_y = self._solved(
-                r - self._applied(self._change_of_P(dY, dW), at.node.Y) - self._applied(dY, at.P),
+                r - _joined(self._change_of_P(dY, dW)) @ self._AY.T - _joined(dY) @ self._AP.T,
                 [wanted - S @ turn + pushed for wanted, S, turn, pushed in parts],
             )
             dY, dW = ([a + b for a, b in zip(*pair, strict=True)] for pair in ((dY, more_Y), (dW, more_W)))
@@ -152,15 +152,20 @@ class Recurrence:
         at, m = self._at, self._at.system.m
         HR = [H @ part for H, part in zip(at.H, R, strict=True)]
         on_face = at.coordinates.gather([transpose(Y) @ part for Y, part in zip(at.node.Y, R, strict=True)])
-        solution = at.saddle(np.hstack([r - 2 * self._applied(HR, at.P), -on_face]).T).T
+        solution = at.saddle(np.hstack([r - 2 * (_joined(HR) @ self._AP.T), -on_face]).T).T
         dY = [a + H @ pushed for a, H, pushed in zip(HR, at.H, self._pushed(solution[:, :m]), strict=True)]
         return dY, at.coordinates.scatter(solution[:, m:]), solution[:, :m]
 
-    def _applied(self, stacks: Matrices, bases: Matrices) -> Array:
-        """A(M Bᵀ) for each M of the stacks."""
-        return _joined(stacks) @ _joined([A @ B for A, B in zip(self._equations.A, bases, strict=True)]).T
+    @cached_property
+    def _AY(self) -> Array:
+        """A row A_i Y for each constraint. Times a flat M, they give A(M Yᵀ)."""
+        return _joined([A @ Y for A, Y in zip(self._equations.A, self._at.node.Y, strict=True)])
+
+    @cached_property
+    def _AP(self) -> Array:
+        """The same for P."""
+        return _joined([A @ P for A, P in zip(self._equations.A, self._at.P, strict=True)])
 
     def _pushed(self, dy: Array) -> Matrices:
         """Aᵀ(dy) Y for each dy."""
-        images = [A @ Y for A, Y in zip(self._equations.A, self._at.node.Y, strict=True)]
-        return _split(dy @ _joined(images), [Y.shape for Y in self._at.node.Y])
+        return _split(dy @ self._AY, [Y.shape for Y in self._at.node.Y])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .arithmetic import Array, bits_of, compiled, is_wide, matmul, zeros
+from .arithmetic import Array, compiled, is_wide, matmul, zeros
 from .balls import from_flint, to_flint
 from .compiled import array
 from .compiled.factors import Sparse
@@ -72,7 +72,7 @@ class Operator:
 
 
 class Pattern:
-    """The places, sorted by row, at which some symmetric matrices of order n have their entries."""
+    """The places, sorted by row, of the entries of symmetric matrices of order n in one arithmetic."""
 
     def __init__(self, rows: Array, columns: Array, n: int) -> None:
         self._rows, self._columns, self._n = rows, columns, n
@@ -82,7 +82,7 @@ class Pattern:
 
     def row_sums(self, values: Array) -> Array:
         """For each row, the sum of `values` (places, ·) over its places."""
-        if self._sums is None or bits_of(self._sums.values) != bits_of(values):
+        if self._sums is None:
             count = len(self._rows)
             self._sums = Operator(self._rows, np.arange(count), zeros((count,), values) + 1, (self._n, count))
         return self._sums @ values
