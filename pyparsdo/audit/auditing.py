@@ -15,7 +15,7 @@ from .intervals import is_narrow, kind_findings, rank_findings, spread, survey, 
 from .readings import Reader, Reading, claimed_ranks
 from .report import Audit, Finding
 from .structure import possible_ranks, span, tiling_findings
-from .thresholds import RESIDUAL
+from .thresholds import RESIDUAL, SEPARATED
 from .witnesses import is_maximal
 
 
@@ -93,8 +93,17 @@ def _check(reader: Reader, part: Interval | Point, findings: list[Finding]) -> l
         _interval(reader, part, findings) if isinstance(part, Interval) else _point(reader, part, findings)
     )
     best, ranks = max(readings, key=lambda r: r.margin, default=None), claimed_ranks(part)
+    if best is None:
+        return readings
+    doubted = any(finding.decisive for finding in findings) or False in (part.attained_X, part.attained_S)
+    uncertified = not doubted and not is_maximal(reader, best, ranks)
+    if hidden := uncertified and not best.margin > SEPARATED:
+        message = (
+            "a larger rank is not ruled out: an eigenvalue is too small for a certificate or a fresh solve"
+        )
+        findings.append(Finding("rank", *span(part), message, decisive=False))
     # The first part is solved in any case, as a check that owes nothing to the stored path.
-    if best and (findings or not reader.solves or not is_maximal(reader, best, ranks)):
+    if doubted or (uncertified and not hidden) or not reader.solves:
         findings += fresh_findings(reader, best, ranks)
         reader.solves += 1
     return readings

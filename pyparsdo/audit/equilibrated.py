@@ -1,21 +1,28 @@
 """The problem as given, in doubles and in balanced units."""
 
 import math
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg.blas import dnrm2
 
 from ..numerics.effort import timed
 from ..sdp.data import Data, Entries
-from .balance import Floats, Listed, variable_scales
+from .balance import Floats, Indices, Listed, variable_scales
+from .layout import Layout
+from .schur import Schur
 from .thresholds import CLEAR, FINE, RESIDUAL, ROUNDOFF
+
+Exact = NDArray[Any]
 
 
 class Triple(NamedTuple):
-    """X, y and S in balanced units. X and S are flat: block after block, a diagonal block as its diagonal."""
+    """X, y and S in balanced units. X and S are flat, as `Layout` has them."""
 
     X: Floats
     y: Floats
@@ -66,16 +73,13 @@ class Model:
         self, data: Data, domain: tuple[float, float], origin: float, offset: tuple[float, ...] = (0.0, 0.0)
     ) -> None:
         self.blocks, self.moves_b, m = data.blocks, data.moves_b, len(data.A)
-        self._starts = np.cumsum([0, *(n * n if n > 0 else -n for n in data.blocks)])
-        self._spans = list(zip(data.blocks, self._starts.tolist(), self._starts[1:].tolist(), strict=False))
+        self.layout = Layout(data.blocks)
         listed = _listed([*data.A, data.C, data.C_bar])
         b, b_bar = (np.array([float(x) for x in side]) for side in (data.b, data.b_bar))
         width, reach = domain[1] - domain[0], max((abs(e) for e in domain if math.isfinite(e)), default=0.0)
         d = _scales(sum(map(abs, data.blocks)), listed, b, b_bar, reach or 1.0)
-        parts = np.split(d, np.cumsum(np.abs(data.blocks))[:-1])
-        self._weights = np.concatenate(
-            [np.outer(p, p).ravel() if n > 0 else p * p for n, p in zip(data.blocks, parts, strict=True)]
-        )
+        parts = zip(data.blocks, np.split(d, np.cumsum(self.layout.rows)[:-1]), strict=True)
+        self._weights = self.layout.from_blocks([np.outer(p, p) if n > 0 else p * p for n, p in parts])
         rows = sparse.csr_array(self._flattened(listed, m + 2) @ sparse.diags_array(self._weights))
         lengths = np.array([norm(rows.data[lo:hi]) for lo, hi in pairwise(rows.indptr)])
         lengths[lengths == 0] = 1.0
@@ -99,13 +103,13 @@ class Model:
         """The model whose A is that at ε."""
         return self
 
-    def split(self, flat: Floats) -> list[Floats]:
-        """A matrix for each semidefinite block and a vector for each diagonal one."""
-        return [flat[lo:hi].reshape(n, n) if n > 0 else flat[lo:hi] for n, lo, hi in self._spans]
+    @cached_property
+    def schur(self) -> Schur:
+        return Schur(self.layout, self.A)
 
     def balanced(self, X: tuple[Floats, ...], y: Floats, S: tuple[Floats, ...]) -> Triple:
         """A solution of the problem as given, in these units."""
-        flat_X, flat_S = (np.concatenate([block.ravel() for block in side]) for side in (X, S))
+        flat_X, flat_S = map(self.layout.from_blocks, (X, S))
         return Triple(flat_X / self._weights, y * self._lengths, flat_S * self._weights)
 
     def sizes(self, eps: float, V: Triple) -> tuple[float, float]:
@@ -115,18 +119,34 @@ class Model:
     def residuals(self, eps: float, V: Triple) -> tuple[Floats, Floats]:
         return self.b.at(eps) - self.A @ V.X, self.C.at(eps) - self.A_transposed @ V.y - V.S
 
+    def exactly(self, data: Data) -> tuple[tuple[Indices, Indices, Exact], Exact, Exact, Exact, Exact]:
+        """In rationals: the constraint, place and value of each entry of A, and b, b_bar, C and C_bar."""
+        weights, lengths = (
+            [fmpq(*x.as_integer_ratio()) for x in a.tolist()] for a in (self._weights, self._lengths)
+        )
+        entries = [
+            (k, *key, x)
+            for k, M in enumerate([*data.A, data.C, data.C_bar])
+            for (i, j), x in M.items()
+            for key in {(i, j), (j, i)}
+        ]
+        listed, m = np.array(entries, object).reshape(-1, 4), len(lengths)
+        owner, i, j = listed[:, :3].T.astype(int)
+        place, divisors = self.layout.positions(i, j), np.array([*lengths, 1, 1], object)
+        values, own = listed[:, 3] * np.array(weights)[place] / divisors[owner], owner < m
+        objective = np.zeros((2, self.layout.size), object)
+        objective[owner[~own] - m, place[~own]] = values[~own]
+        b, b_bar = (np.array(side, object) / divisors[:m] for side in (data.b, data.b_bar))
+        return (owner[own], place[own], values[own]), b, b_bar, objective[0], objective[1]
+
     def _flattened(self, listed: Listed, count: int) -> sparse.csr_array:
         """One row for each matrix, in the layout of `Triple`."""
-        sizes = np.array(self.blocks)
-        block = np.repeat(np.arange(len(sizes)), np.abs(sizes))
-        local = np.concatenate([np.arange(abs(n)) for n in sizes])
         owner, i, j, entries = listed
         off = i != j
         owner, i, j, entries = (
             np.append(u, v[off]) for u, v in ((owner, owner), (i, j), (j, i), (entries, entries))
         )
-        position = self._starts[block[i]] + local[i] * np.maximum(sizes[block[i]], 0) + local[j]
-        return sparse.csr_array((entries, (owner, position)), shape=(count, self._starts[-1]))
+        return sparse.csr_array((entries, (owner, self.layout.positions(i, j))), (count, self.layout.size))
 
 
 def _listed(matrices: list[Entries]) -> Listed:

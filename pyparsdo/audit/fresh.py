@@ -7,10 +7,11 @@ import numpy as np
 
 from ..result.records import Interval
 from .equilibrated import Triple, norm
-from .readings import Ranks, Reader, Reading, null_space, product
+from .readings import Ranks, Reader, Reading
 from .report import Finding
 from .solvers import solve
 from .thresholds import SEPARATED, SOLVED, SUBSTANTIAL
+from .witnesses import Subspace
 
 
 def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks) -> Iterator[Finding]:
@@ -37,10 +38,10 @@ def _larger_ranks(
     """An interior-point method tends to a maximally complementary solution, which must vanish on T."""
     model = reader.model.at(eps)
     size_X, size_S = model.sizes(eps, stored)
-    T = list(map(null_space, model.split(stored.X / size_X + stored.S / size_S), np.add(*ranks)))
+    layout = model.layout
+    (T,) = layout.projectors(-stored.X / size_X - stored.S / size_S, layout.rows - np.add(*ranks))
     for name, M, size in zip("XS", (fresh.X, fresh.S), model.sizes(eps, fresh), strict=True):
-        on_T = (product(Q.T, product(block, Q)) for block, Q in zip(model.split(M), T, strict=True))
-        if (weight := max(map(norm, on_T)) / size) > SUBSTANTIAL:
+        if (weight := norm(Subspace(model, T).part(M)) / size) > SUBSTANTIAL:
             message = (
                 f"an optimal {name} has a larger rank than is claimed, with the weight {weight:.2g} on T"
             )

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..result.records import Interval, Point
 from .equilibrated import Line, norm
-from .readings import Reader, Reading, claimed_ranks, null_space, product, side_finding
+from .readings import Reader, Reading, claimed_ranks, side_finding
+from .refinement import stands_out
 from .report import Finding
 from .structure import span
 from .thresholds import CLEAR, DIP, FINE, NARROW, RESIDUAL
@@ -62,8 +63,9 @@ def witness_finding(
     claim = f"an eigenvalue of {name} that is claimed positive"
     best = max(honest, key=lambda reading: reading.margins[side] / reading.error, default=None)
     if best is None:
-        message, decisive = f"{name} is no solution, but a huge matrix that only comes near to one", True
-    elif best.margins[side] <= best.floor:
+        message = f"{name} is no solution, but a huge matrix that only comes near to one"
+        return side_finding(part, name, Finding("rank", *span(part), message))
+    if best.margins[side] <= best.floor:
         message = f"{claim} is not above the solution's error"
         # An error that the other side must have neither confirms nor refutes what is far above this side's.
         decisive &= not (best.excused and best.margins[side] > CLEAR * RESIDUAL)
@@ -71,7 +73,8 @@ def witness_finding(
         message = f"{claim} vanishes when {name} is made feasible"
     else:
         return None
-    return side_finding(part, name, Finding("rank", *span(part), message, decisive))
+    finding = side_finding(part, name, Finding("rank", *span(part), message, decisive))
+    return None if finding.decisive and stands_out(reader, best, part, side) else finding
 
 
 def rank_findings(reader: Reader, interval: Interval, readings: list[Reading]) -> Iterator[Finding]:
@@ -128,8 +131,8 @@ def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
     if best.margin <= best.floor:
         yield Finding("kind", *span(interval), "the subspaces are too faint to compare", False)
         return
-    V, ranks = reader.solution(best.epsilon).V, claimed_ranks(interval)
-    nulls = [list(map(null_space, model.split(M), r)) for M, r in zip((V.X, V.S), ranks, strict=True)]
+    V, ranks, layout = reader.solution(best.epsilon).V, claimed_ranks(interval), model.layout
+    nulls = [layout.projectors(-M, layout.rows - r)[0] for M, r in zip((V.X, V.S), ranks, strict=True)]
     visibility = 0.0
     for reading in readings:
         V = reader.solution(reading.epsilon).V
@@ -137,7 +140,7 @@ def kind_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
             (V.X, V.S), model.at(reading.epsilon).sizes(reading.epsilon, V), nulls, best.margins, strict=True
         )
         for M, size, null, margin in sides:
-            movement = math.hypot(*map(norm, map(product, model.split(M), null))) / size
+            movement = norm(layout.product(M, null)) / size
             # A null space is as accurate as the matrix, divided by the gap to the other eigenvalues.
             noise = reading.floor + best.floor / margin
             # Near a transition, errors of the same size turn the subspaces further.

@@ -8,11 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.effort import spend, timed
+from ..numerics.effort import spend
 from ..result.partition import Result
 from ..result.records import Interval, Point
 from .balance import Floats
 from .equilibrated import Model, Triple, norm
+from .layout import eigenvalues
 from .polynomial import Moving
 from .report import Check, Finding
 from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE, SUBSTANTIAL
@@ -70,22 +71,6 @@ def side_finding(part: Interval | Point, sides: str, finding: Finding) -> Findin
     if any(attained[side] is False for side in sides):
         return replace(finding, message=f"{finding.message}; the optimum is not attained", decisive=False)
     return finding
-
-
-def spectrum(block: Floats) -> Floats:
-    """The eigenvalues in increasing order."""
-    return np.sort(block) if block.ndim == 1 else np.asarray(np.linalg.eigvalsh(block), dtype=float)
-
-
-def null_space(block: Floats, rank: int) -> Floats:
-    """An orthonormal basis of the claimed null space; for a diagonal block, its indicator vector."""
-    if block.ndim == 1:
-        return (np.argsort(np.argsort(block)) < len(block) - rank).astype(float)
-    return np.asarray(np.linalg.eigh(block)[1][:, : len(block) - rank], dtype=float)
-
-
-def product(left: Floats, right: Floats) -> Floats:
-    return left * right if left.ndim == 1 else left @ right
 
 
 class Reader:
@@ -170,10 +155,10 @@ class Reader:
         if growth * math.sqrt(error) <= SUBSTANTIAL:
             return False
         rounding, least = CLEAR * ROUNDOFF * max(1, *self.model.blocks), 0.0
-        for block in self.model.split(M / natural):
-            if block.ndim == 2:
-                scales = np.sqrt(np.maximum(block.diagonal(), 1))
-                least = min(least, spectrum(block / scales / scales[:, None])[0])
+        for stack in self.model.layout.stacks(M / natural):
+            if stack.shape[1] > 1:
+                scales = np.sqrt(np.maximum(stack.diagonal(0, 1, 2), 1))
+                least = min(least, eigenvalues(stack / scales[:, None] / scales[..., None]).min())
         coupling = max((overlap - rounding) * growth, math.sqrt(max(-least - rounding, 0) * growth))
         return bool(coupling > SUBSTANTIAL)
 
@@ -183,18 +168,17 @@ class Reader:
         """The relative size of all that should vanish if some sides are attained, and the margins."""
         model = self.model.at(eps)
         (size_X, size_S), (primal, dual) = model.sizes(eps, V), model.residuals(eps, V)
-        X, S = model.split(V.X / size_X), model.split(V.S / size_S)
+        layout, X, S = model.layout, V.X / size_X, V.S / size_S
         errors: list[tuple[Check, str, str, float]] = [
             ("feasibility", "", "the residual of the constraints", norm(primal) / size_X),
             ("feasibility", "", "the residual of the dual constraints", norm(dual) / max(size_S, norm(V.y))),
-            ("complementarity", "XS", "the product XS", math.hypot(*map(norm, map(product, X, S)))),
+            ("complementarity", "XS", "the product XS", norm(layout.product(X, S))),
         ]
         margins = []
-        for name, blocks, claimed in (("X", X, ranks[0]), ("S", S, ranks[1])):
-            spectra = zip(map(spectrum, timed(blocks)), claimed, strict=True)
-            parts = [(values[: len(values) - rank], values[len(values) - rank :]) for values, rank in spectra]
-            zero, positive = map(np.concatenate, zip(*parts, strict=True))
-            least = min(zero.min(initial=0), positive.min(initial=0))
+        for name, M, claimed in (("X", X, ranks[0]), ("S", S, ranks[1])):
+            values = layout.eigenvalues(M)
+            marks = layout.largest(values, claimed)
+            zero, positive, least = values[~marks], values[marks], values.min(initial=0)
             errors.append(("feasibility", "", f"a negative eigenvalue of {name}", -least))
             errors.append(
                 ("rank", name, f"an eigenvalue of {name} beyond its claimed rank", zero.max(initial=0))

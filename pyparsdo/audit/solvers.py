@@ -1,24 +1,21 @@
 """Solves from scratch: Clarabel for small cones, and a short Schur-complement method for large ones."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 
 import clarabel
 import numpy as np
 from scipy import linalg, sparse
 
-from ..numerics.effort import seconds_left, spend, timed
-from .balance import Floats, Indices
+from ..numerics.effort import seconds_left, spend
+from .balance import Floats
 from .equilibrated import Model, Triple, norm
-from .readings import product
-from .thresholds import CLEAR, ROUNDOFF, SOLVER
+from .layout import Layout, joined
+from .thresholds import ROUNDOFF, SOLVER
 
 SMALL_CONE = 16
 """Clarabel factors a dense matrix with a row for each entry of a cone, so its cost grows as n⁶."""
 _SMALL_WORK = 1e9
 """Clarabel looks at the time only between iterations, so one may take at most this many operations."""
-_SLICE = 256
-"""The number of rows of the Schur matrix that are formed or factored between two looks at the time."""
 _ITERATIONS = 60
 _STEP = 0.95
 """The share of the way to the boundary that a step takes."""
@@ -36,20 +33,22 @@ def solve(model: Model, eps: float) -> Triple:
     return Triple(X * size_b, y * size_C, S * size_C)
 
 
-def _packing(n: int) -> sparse.csr_array:
-    """The isometry from a flat block to Clarabel's triangle."""
-    if n < 0:
-        return sparse.csr_array(sparse.eye_array(-n))
-    i, j = np.tril_indices(n)
-    rows, weights = np.arange(len(i)), np.where(i == j, 0.5, np.sqrt(0.5))
-    places = np.tile(rows, 2), np.concatenate([i * n + j, j * n + i])
-    return sparse.csr_array((np.tile(weights, 2), places), shape=(len(i), n * n))
+def _packing(layout: Layout) -> sparse.csr_array:
+    """The isometry from a flat matrix to Clarabel's triangles."""
+    places = np.arange(layout.size, dtype=float)
+    lower, upper = (
+        joined(stack[:, *np.tril_indices(stack.shape[1])] for stack in layout.stacks(side)).astype(int)
+        for side in (places, layout.transposed(places))
+    )
+    rows, weights = np.tile(np.arange(len(lower)), 2), np.where(lower == upper, 0.5, np.sqrt(0.5))
+    return sparse.csr_array((np.tile(weights, 2), (rows, np.append(lower, upper))), (len(lower), layout.size))
 
 
 def _clarabel(model: Model, b: Floats, C: Floats) -> Triple:
     """Clarabel's primal problem is our dual: max bᵀy subject to Aᵀy + S = C."""
-    pack = sparse.block_diag([_packing(n) for n in model.blocks], format="csr")
-    cones = [clarabel.PSDTriangleConeT(n) if n > 0 else clarabel.NonnegativeConeT(-n) for n in model.blocks]
+    pack, orders = _packing(model.layout), model.layout.orders
+    cones = [clarabel.NonnegativeConeT(int((orders == 1).sum()))]
+    cones += [clarabel.PSDTriangleConeT(n) for n in orders[orders > 1].tolist()]
     y, S, X = by_clarabel(-b, pack @ model.A_transposed, pack @ C, cones)
     return Triple(pack.T @ X, y, pack.T @ S)
 
@@ -76,15 +75,11 @@ def by_clarabel(
     return np.array(found.x), np.array(found.s), np.array(found.z)
 
 
-def _flat(blocks: Iterator[Floats]) -> Floats:
-    return np.concatenate([((block + block.T) / 2).ravel() for block in blocks])
-
-
 def _path_following(model: Model, b: Floats, C: Floats) -> Triple:
     """Mehrotra's predictor and corrector in the HKM direction. Returns the best iterate."""
-    identity = _flat(np.eye(n) if n > 0 else np.ones(-n) for n in model.blocks)
+    identity = model.layout.identity()
     V = best = Triple(_START * identity, np.zeros(len(b)), _START * identity)
-    schur, least = _Schur(model), np.inf
+    least = np.inf
     # Near a degenerate solution a factorization fails in the end, and then the iterates so far must do.
     with suppress(np.linalg.LinAlgError):
         for _ in range(_ITERATIONS):
@@ -94,85 +89,44 @@ def _path_following(model: Model, b: Floats, C: Floats) -> Triple:
                 best, least = V, error
             if not SOLVER < error < 1 / ROUNDOFF:
                 break
-            V = _step(model, schur, V, primal, dual)
+            V = _step(model, V, primal, dual)
     return best
 
 
-def _step(model: Model, schur: "_Schur", V: Triple, primal: Floats, dual: Floats) -> Triple:
-    X, S = model.split(V.X), model.split(V.S)
-    whiten_X, whiten_S = list(map(_whitening, timed(X))), list(map(_whitening, timed(S)))
-    inverse = [product(W.T, W) for W in timed(whiten_S)]
-    factor = _cholesky(schur.matrix(X, inverse)).T, False
+def _step(model: Model, V: Triple, primal: Floats, dual: Floats) -> Triple:
+    layout, product = model.layout, model.layout.product
+    whiten_X, whiten_S = (joined(map(_whitening, layout.stacks(M))) for M in (V.X, V.S))
+    inverse = product(layout.transposed(whiten_S), whiten_S)
+    solved = model.schur.solver(V.X, inverse)
 
     def sandwich(left: Floats, middle: Floats) -> Floats:
-        return _flat(map(product, map(product, model.split(left), model.split(middle)), timed(inverse)))
+        M = product(product(left, middle), inverse)
+        return (M + layout.transposed(M)) / 2
 
     def towards(target: Floats) -> Triple:
-        dy = linalg.cho_solve(factor, primal - model.A @ (target - sandwich(V.X, dual)), check_finite=False)
+        dy = solved(primal - model.A @ (target - drift))
         dS = dual - model.A_transposed @ dy
         return Triple(target - sandwich(V.X, dS), dy, dS)
 
+    def reach(W: Floats, change: Floats) -> float:
+        """The length of a step, at most 1, that keeps the whitened matrix inside the cone."""
+        least = layout.eigenvalues(product(product(W, change), layout.transposed(W))).min()
+        return _STEP / max(_STEP, -float(least))
+
     def advanced(d: Triple) -> Triple:
-        p, q = (min(map(_reach, timed(W), model.split(dM))) for W, dM in ((whiten_X, d.X), (whiten_S, d.S)))
+        p, q = reach(whiten_X, d.X), reach(whiten_S, d.S)
         return Triple(V.X + p * d.X, V.y + q * d.y, V.S + q * d.S)
 
+    drift = sandwich(V.X, dual)
     predictor = towards(-V.X)
     trial, gap = advanced(predictor), float(V.X @ V.S)
-    mu = min(1.0, float(trial.X @ trial.S) / gap) ** 2 * gap / sum(map(abs, model.blocks))
-    return advanced(towards(mu * _flat(iter(inverse)) - V.X - sandwich(predictor.X, predictor.S)))
+    mu = min(1.0, float(trial.X @ trial.S) / gap) ** 2 * gap / layout.rows.sum()
+    return advanced(towards(mu * inverse - V.X - sandwich(predictor.X, predictor.S)))
 
 
-def _cholesky(M: Floats) -> Floats:
-    """Overwrites the lower triangle of M with its Cholesky factor, a slice of columns at a time."""
-    for lo in timed(range(0, len(M), _SLICE)):
-        hi = lo + _SLICE
-        M[lo:, lo:hi] -= M[lo:, :lo] @ M[lo:hi, :lo].T
-        M[lo:hi, lo:hi] = corner = np.linalg.cholesky(M[lo:hi, lo:hi])
-        if hi < len(M):
-            M[hi:, lo:hi] = linalg.solve_triangular(corner, M[hi:, lo:hi].T, lower=True, check_finite=False).T
-    return M
-
-
-def _whitening(block: Floats) -> Floats:
-    """W with W block Wᵀ = I."""
-    if block.ndim == 1:
-        return 1 / np.sqrt(block)
-    return np.asarray(linalg.lapack.dtrtri(np.linalg.cholesky(block), lower=True)[0])
-
-
-def _reach(W: Floats, change: Floats) -> float:
-    """The length of a step, at most 1, that keeps the whitened block inside the cone."""
-    relative = product(product(W, change), W.T)
-    least = relative.min() if W.ndim == 1 else np.linalg.eigvalsh(relative)[0]
-    return _STEP / max(_STEP, -float(least))
-
-
-class _Schur:
-    """The matrix <A_i, X A_j S⁻¹>, from only the rows of each A_j that are not zero."""
-
-    def __init__(self, model: Model) -> None:
-        self.m = model.A.shape[0]
-        spans = model.split(np.arange(model.A.shape[1], dtype=float))
-        self.columns = [model.A[:, int(span.flat[0]) : int(span.flat[-1]) + 1] for span in spans]
-        self.supports = [list(_supports(A, n)) for A, n in zip(self.columns, model.blocks, strict=True)]
-
-    def matrix(self, X: list[Floats], inverse: list[Floats]) -> Floats:
-        M = np.zeros((self.m, self.m))
-        for A, supports, x, z in zip(self.columns, self.supports, X, inverse, strict=True):
-            for lo in timed(range(0, self.m, _SLICE) if x.ndim == 1 else ()):
-                M[:, lo : lo + _SLICE] += A @ (A[lo : lo + _SLICE].toarray() * (x * z)).T
-            for j, rows, part in timed(supports):
-                M[j] += A @ np.dot(x[:, rows] @ part, z[rows]).ravel()
-        # Dependent constraints make the matrix singular.
-        M[np.diag_indices(self.m)] += CLEAR * ROUNDOFF * self.m * np.where(M.diagonal() > 0, M.diagonal(), 1)
-        return M
-
-
-def _supports(A: sparse.csr_array, n: int) -> Iterator[tuple[int, Indices, Floats]]:
-    """Each constraint that touches a semidefinite block, the rows that it touches, and its entries there."""
-    for j in timed(np.flatnonzero(np.diff(A.indptr)).tolist() if n > 0 else ()):
-        stored = slice(A.indptr[j], A.indptr[j + 1])
-        rows, local = np.unique(np.concatenate(np.divmod(A.indices[stored], n)), return_inverse=True)
-        part = np.zeros((len(rows), len(rows)))
-        part[tuple(local.reshape(2, -1))] = A.data[stored]
-        yield j, rows, part
+def _whitening(stack: Floats) -> Floats:
+    """For each matrix M of the stack, W with W M Wᵀ = I."""
+    factors = np.linalg.cholesky(stack)
+    return np.asarray(
+        linalg.lapack.dtrtri(factors[0], lower=True)[0] if len(stack) == 1 else np.linalg.inv(factors)
+    )

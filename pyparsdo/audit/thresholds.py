@@ -17,6 +17,8 @@ SOLVER = 1e-9
 """The accuracy that a fresh solve aims for."""
 SOLVED = 1e-6
 """A fresh solve counts if it is this accurate, and its value must then agree to this beyond its own error."""
+REFINED = 1e-30
+"""The residual to which a solution is refined, if doubles hide one of its eigenvalues."""
 SEPARATED = 1e-4
 """Eigenvalues above this are ones that a fresh solve tells from zero, and that a certificate rules out."""
 SUBSTANTIAL = 0.05

@@ -4,39 +4,57 @@ Every matrix is flat, and divided by the size of its side.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
+from scipy.sparse.linalg import LinearOperator, cg
 
-from ..numerics.effort import spend, timed
 from .balance import Floats
 from .equilibrated import Model, norm
-from .readings import Ranks, Reader, Reading, null_space, product, spectrum
-from .thresholds import CLEAR, SEPARATED, SOLVER
+from .readings import Ranks, Reader, Reading
+from .thresholds import CLEAR, ROUNDOFF, SEPARATED, SOLVER
 
-Map = Callable[[Floats], Floats]
-
-_SWEEPS = 10
-"""In exact arithmetic LSQR ends within one iteration for each constraint; rounding delays it."""
+_ITERATIONS = 40
+"""Those of the conjugate gradients, which have only the directions left that the factorization blurs."""
 
 
-class Face:
-    """The matrices whose range is orthogonal to the claimed null space of the matrix M."""
+class Subspace:
+    """The span of the face that has this projector, or with `outside` its orthogonal complement.
 
-    def __init__(self, reader: Reader, M: Floats, ranks: tuple[int, ...]) -> None:
-        self._split = reader.model.split
-        nulls = map(null_space, timed(self._split(M)), ranks)
-        self._blocks = [1 - Q if Q.ndim == 1 else np.eye(len(Q)) - Q @ Q.T for Q in nulls]
-        self.projector = np.concatenate([P.ravel() for P in self._blocks])
+    Its least-squares problems are solved approximately, and the caller measures the effect.
+    """
 
-    def inside(self, M: Floats) -> Floats:
-        """The orthogonal projection of M on the span of the face."""
-        pairs = zip(self._blocks, self._split(M), strict=True)
-        return np.concatenate([product(product(P, block), P).ravel() for P, block in pairs])
+    def __init__(self, model: Model, projector: Floats, *, outside: bool = False) -> None:
+        self._model, self._projector, self._outside = model, projector, outside
 
-    def outside(self, M: Floats) -> Floats:
-        return M - self.inside(M)
+    def part(self, M: Floats) -> Floats:
+        """The orthogonal projection of M."""
+        product = self._model.layout.product
+        inside = product(product(self._projector, M), self._projector)
+        return M - inside if self._outside else inside
+
+    def matrix(self, target: Floats, error: float = ROUNDOFF) -> Floats:
+        """The least M in the subspace with A(M) = target."""
+        return self.part(self._model.A_transposed @ self._normal(target, error))
+
+    def multipliers(self, target: Floats, error: float = ROUNDOFF) -> Floats:
+        """The least y for which the part of Aᵀy is that of the target."""
+        return self._normal(self._model.A @ self.part(target), error)
+
+    def _normal(self, side: Floats, error: float) -> Floats:
+        """Solves the normal equations, damped by the root of the error."""
+        model, P, shape = self._model, self._projector, (len(side),) * 2
+        if not (length := norm(side)):
+            return side
+        identity = model.layout.identity()
+        # M - P M P is the symmetric part of (I - P) M (I + P).
+        X, Z = (identity - P, identity + P) if self._outside else (P, P)
+        # Of a constraint that misses the subspace, rounding errors of this size remain.
+        shift = CLEAR * max(error, ROUNDOFF * model.layout.orders.max())
+        rough = LinearOperator(shape, model.schur.solver(X, Z, shift), dtype=float)
+        normal = LinearOperator(shape, lambda y: model.A @ self.part(model.A_transposed @ y) + error * y)
+        return np.asarray(
+            cg(normal, side / length, rtol=SOLVER / 1e3, maxiter=_ITERATIONS, M=rough)[0] * length
+        )
 
 
 def survives(reader: Reader, reading: Reading, ranks: Ranks, side: int) -> bool:
@@ -46,23 +64,23 @@ def survives(reader: Reader, reading: Reading, ranks: Ranks, side: int) -> bool:
     The correction is damped by the root of the error: a direction that is seen less than that may be truly
     free. So it is shorter than that root, and cannot remove a larger eigenvalue.
     """
-    model, eps, damping = reader.model.at(reading.epsilon), reading.epsilon, math.sqrt(reading.error)
-    if reading.margins[side] > damping:
+    model, eps, error = reader.model.at(reading.epsilon), reading.epsilon, reading.error
+    if reading.margins[side] > math.sqrt(error):
         return True
-    V = reader.solution(eps).V
+    V, layout = reader.solution(eps).V, model.layout
     size = model.sizes(eps, V)[side]
-    face = Face(reader, (V.X, V.S)[side] / size, ranks[side])
+    (projector,) = layout.projectors((V.X, V.S)[side] / size, ranks[side])
+    face = Subspace(model, projector)
     if side:
         S = (model.C.at(eps) - model.A_transposed @ V.y) / size
-        step = _multipliers(model, face.outside, face.outside(S), damping)
-        corrected = face.inside(S - model.A_transposed @ step)
+        step = Subspace(model, projector, outside=True).multipliers(S, error)
+        corrected = face.part(S - model.A_transposed @ step)
     else:
-        X = face.inside(V.X / size)
-        corrected = X + _matrix(model, face.inside, model.b.at(eps) / size - model.A @ X, damping)
-    pairs = zip(model.split(corrected), ranks[side], strict=True)
+        X = face.part(V.X / size)
+        corrected = X + face.matrix(model.b.at(eps) / size - model.A @ X, error)
+    values = layout.eigenvalues(corrected)
     # The zeros off the face lie above an eigenvalue that has turned negative, and fail in its place.
-    least = min((spectrum(block)[-rank] for block, rank in pairs if rank), default=1.0)
-    return bool(least > reading.margins[side] / CLEAR)
+    return bool(values[layout.largest(values, ranks[side])].min(initial=1.0) > reading.margins[side] / CLEAR)
 
 
 def is_maximal(reader: Reader, reading: Reading, ranks: Ranks) -> bool:
@@ -73,50 +91,19 @@ def is_maximal(reader: Reader, reading: Reading, ranks: Ranks) -> bool:
     trace zero on T if some D with A(D) = 0 equals that projector there. Where T = 0 both are trivial.
     """
     model, eps = reader.model.at(reading.epsilon), reading.epsilon
+    if sum(map(sum, ranks)) == model.layout.rows.sum():
+        return True
     if not reading.margin > math.sqrt(reading.error):
         return False
-    if sum(map(sum, ranks)) == sum(map(abs, model.blocks)):
-        return True
-    V = reader.solution(eps).V
-    (size_X, size_S), (rank_X, rank_S), orders = model.sizes(eps, V), ranks, np.abs(model.blocks)
+    V, layout = reader.solution(eps).V, model.layout
+    size_X, size_S = model.sizes(eps, V)
     # X - S has B, T and N as its positive, zero and negative eigenspaces.
-    difference = V.X / size_X - V.S / size_S
-    primal = Face(reader, difference, tuple(orders - rank_S))
-    dual = Face(reader, -difference, tuple(orders - rank_X))
-    T = primal.inside(dual.projector)
+    B, B_and_T = layout.projectors(V.X / size_X - V.S / size_S, ranks[0], layout.rows - ranks[1])
+    T, primal = B_and_T - B, Subspace(model, B_and_T)
     # The faces are as accurate as the solution, divided by the gap between the eigenvalues.
     tilt = reading.floor / reading.margin
-    y = _multipliers(model, primal.inside, T)
-    if not norm(primal.inside(model.A_transposed @ y) - T) + tilt * norm(y) <= SEPARATED:
+    y = primal.multipliers(T)
+    if not norm(primal.part(model.A_transposed @ y) - T) + tilt * norm(y) <= SEPARATED:
         return False
-    D = T - _matrix(model, dual.outside, model.A @ T)
+    D = T - Subspace(model, layout.identity() - B, outside=True).matrix(model.A @ T)
     return norm(model.A @ D) * max(1.0, norm(V.y) / size_S) + tilt * norm(D) <= SEPARATED
-
-
-def _operator(model: Model, project: Map) -> LinearOperator:
-    """The constraints on the range of an orthogonal projection."""
-
-    def apply(M: Floats) -> Floats:
-        spend()
-        return np.asarray(model.A @ project(M))
-
-    return LinearOperator(model.A.shape, apply, lambda y: project(model.A_transposed @ y), dtype=float)
-
-
-def _matrix(model: Model, project: Map, target: Floats, damping: float = 0.0) -> Floats:
-    """The least M in the range of the projection with A(M) = target."""
-    return _least_squares(_operator(model, project), target, damping)
-
-
-def _multipliers(model: Model, project: Map, target: Floats, damping: float = 0.0) -> Floats:
-    """The least y for which the projection of Aᵀy is the target."""
-    return _least_squares(_operator(model, project).T, target, damping)
-
-
-def _least_squares(operator: LinearOperator, target: Floats, damping: float) -> Floats:
-    """An approximate solution, whose effect the caller measures."""
-    if not (length := norm(target)):
-        return np.zeros(operator.shape[1])
-    limit = _SWEEPS * min(operator.shape)
-    found = lsqr(operator, target / length, damp=damping, atol=SOLVER, btol=SOLVER, iter_lim=limit)[0]
-    return np.asarray(found * length)

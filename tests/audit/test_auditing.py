@@ -249,7 +249,7 @@ def test_a_fresh_solve_contradicts_a_wrong_value():
 @pytest.mark.parametrize("small_cone", [0, 100], ids=["Schur complement", "Clarabel"])
 def test_both_solvers_find_the_value_of_a_problem_with_both_kinds_of_block(monkeypatch, small_cone):
     monkeypatch.setattr(solvers, "SMALL_CONE", small_cone)
-    monkeypatch.setattr(solvers, "_SLICE", 3)
+    monkeypatch.setattr("pyparsdo.audit.schur._SLICE", 3)
     case = tr.direct_sum(TRIANGLE, plain("lp", Random(0)))
     case = replace(case, A=case.A * 2, b=np.tile(case.b, 2), b_bar=np.tile(case.b_bar, 2))
     model = Model(Problem(**case.arguments()).data, (0.0, 1.0), 0.0)
