@@ -52,7 +52,6 @@ def seed_at(
 
     `start` is a rough solution there. `narrow` rules out double precision, for a place that it could not
     tell from a singular point. Raises Deferred if a higher precision uses up the `allowance`.
-    A seed that is put off starts afresh, so a large problem is allowed what one usually takes.
     """
     failure: NumericalError = NoConvergence("the interior-point method does not converge")
     bits = DOUBLE if narrow else 0
@@ -74,11 +73,16 @@ def seed_at(
     raise failure
 
 
+def allowance_for(system: System, allowance: float) -> float:
+    """Work that is put off leads to a fresh seed, so a large problem is allowed what one usually takes."""
+    return max(allowance, work(system))
+
+
 @contextmanager
 def _seeding(system: System, allowance: float) -> Iterator[None]:
     with (
         precision(system.bits),
-        allowing(math.inf if system.bits == DOUBLE else max(allowance, work(system))),
+        allowing(math.inf if system.bits == DOUBLE else allowance_for(system, allowance)),
     ):
         yield
 

@@ -16,6 +16,7 @@ from ..settings import RELIABLE, SLACK
 from ..settings.algorithm import MAX_DETOURS
 from .charts import digits_in_chart
 from .invariancy import line_to
+from .seeds import allowance_for
 from .tiling import Edge, Job, Stretch, Tiling
 
 
@@ -84,7 +85,7 @@ def _sharpened(job: Job, tiling: Tiling, track: Track, edge: Edge, end: fmpq, di
         return replace(track, limit=other)
     # A point that is already known only has to be recognized.
     try:
-        with allowing(job.allowance):
+        with allowing(allowance_for(system, job.allowance)):
             result = engine.sharpen(
                 system, track, end, min(digits, round(-math.log10(RELIABLE))) if known else digits
             )

@@ -1,5 +1,6 @@
 """The limit of a tracked solution at a singular point, and its ranks."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -44,8 +45,8 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Re
         z & np.asarray(v <= SAFETY * zero, dtype=bool)
         for v, z, zero in zip(values, fallen, zeros, strict=True)
     ]
+    margin = min(v[~z].min(initial=1.0) for v, z in zip(values, vanishes, strict=True))
     if graded:
-        margin = min(v[~z].min(initial=1.0) for v, z in zip(values, vanishes, strict=True))
         turn = max(own / margin, SLACK * turn_of_T(at, list(map(spectrum, matrices)), vanishes), system.noise)
     left = max((abs(x) for v, z in zip(values, vanishes, strict=True) for x in v[z]), default=0.0)
     rank_X, rank_S = node.structure.ranks(system)
@@ -60,6 +61,7 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Re
         residual=float(residual_size(node, residual(system, node))),
         bits=system.bits,
         turn=float(turn),
+        margin=max(float(margin), sys.float_info.min),
     )
 
 

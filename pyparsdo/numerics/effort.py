@@ -18,6 +18,7 @@ Item = TypeVar("Item")
 
 _DEADLINE = ContextVar("deadline", default=math.inf)
 _ALLOWANCE = ContextVar("allowance", default=math.inf)
+_GRANTED = ContextVar("granted", default=math.inf)
 
 
 class Interrupted(Exception):
@@ -91,6 +92,13 @@ def until(deadline: float) -> AbstractContextManager[None]:
     return _holding(_DEADLINE, deadline)
 
 
-def allowing(multiplications: float) -> AbstractContextManager[None]:
+@contextmanager
+def allowing(multiplications: float) -> Iterator[None]:
     """Within the block, `spend` defers after so many multiplications."""
-    return _holding(_ALLOWANCE, multiplications)
+    with _holding(_GRANTED, multiplications), _holding(_ALLOWANCE, multiplications):
+        yield
+
+
+def renew() -> None:
+    """The work so far has paid off, so the allowance starts afresh."""
+    _ALLOWANCE.set(_GRANTED.get())

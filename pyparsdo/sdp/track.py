@@ -10,7 +10,7 @@ from scipy.special import comb
 
 from ..errors import NumericalError
 from ..numerics.arithmetic import Array, size
-from ..settings import ACCURATE, ROUNDOFF, SLACK
+from ..settings import ACCURATE, COARSE, ROUNDOFF, SLACK
 from ..settings.tracking import PATH
 from .node import Node
 from .system import Matrices
@@ -73,6 +73,7 @@ class Limit:
     beyond the point, optimal and with no other singular point, for the distance `continues`.
     `turn` is the error of the ranges of X and S, if more is known of it than `accuracy` tells.
     `unique_X` and `unique_S` say that no other X, or no other S, is optimal at the point.
+    `margin` is the least eigenvalue that stays positive, if the engine knows it.
     """
 
     epsilon: fmpq
@@ -90,6 +91,12 @@ class Limit:
     turn: float = math.inf
     unique_X: bool = False
     unique_S: bool = False
+    margin: float = math.inf
+
+    @property
+    def clear(self) -> bool:
+        """Whether the ranges of X and S are known well enough to decide the ranks of other solutions."""
+        return min(self.accuracy / self.margin, self.turn) < COARSE
 
 
 @dataclass(frozen=True)

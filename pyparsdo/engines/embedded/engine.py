@@ -11,7 +11,7 @@ from ...local.linearization import Linearization
 from ...local.newton import narrowed
 from ...numerics.arithmetic import exact, log2
 from ...numerics.effort import allowing
-from ...numerics.journal import attempting
+from ...numerics.journal import attempting, gave_way
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Limit, Piece, Track, cluster_radius
@@ -61,13 +61,22 @@ class EmbeddedEngine:
 
 
 def _sharpened(system: System, track: Track, end: fmpq, digits: int) -> Track:
-    """Deflation settles a simple crossing. The endgame settles the rest, unless noise limits the event."""
+    """Deflation settles a simple crossing, and rounded data stop at what doubles have located.
+
+    The endgame settles the rest, and any point whose subspaces those two leave blurred.
+    """
+    limit = track.limit if system.noise else None
     if track.limit and track.evidence == "simple":
         with attempting("deflation"), allowing(math.inf):
-            return replace(track, pieces=[], limit=_sharpened_crossing(system, track, track.limit, digits))
-    if track.limit and system.noise:
-        return replace(track, pieces=[])
-    return _closed_in(system, track, end, max(digits, EXACT_DIGITS))
+            limit = _sharpened_crossing(system, track, track.limit, digits)
+    if limit is None or not limit.clear:
+        closer = _closed_in(system, track, end, max(digits, EXACT_DIGITS))
+        if limit is None or closer.outcome in ("deferred", "interrupted"):
+            return closer
+        if closer.limit and abs(closer.limit.epsilon - limit.epsilon) <= 2 * (limit.error + closer.limit.error):
+            return closer
+        gave_way("closer look", Unclear("the endgame does not find the point that doubles have located"))
+    return replace(track, pieces=[], limit=limit)
 
 
 def _closed_in(system: System, track: Track, end: fmpq, digits: int) -> Track:

@@ -12,12 +12,13 @@ from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.noise import is_hidden
 from ...local.series import Series
 from ...numerics.arithmetic import DOUBLE, Array, Real, exact, log2, mid, number, precision, size
-from ...numerics.effort import Deferred, Interrupted, spend
+from ...numerics.effort import Deferred, Interrupted, renew, spend
 from ...numerics.journal import gave_way, using
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Piece, Track
 from ...settings import ACCURATE, COMPILED, SAFETY, SLACK
+from ...settings.algorithm import ONE_PLACE
 from ...settings.tracking import HALVINGS, PATH, SMALL_WORK, USABLE
 
 PROBE_ORDERS = 9, 18
@@ -99,8 +100,12 @@ def _run(system: System, start: Node | Linearization, end: fmpq, policy: Policy,
         raise IllConditioned("the solution is too ill-conditioned")
     at = _settled(system, start) if isinstance(start, Node) else start
     scale = min(1 / SLACK, at.margin) * (1 if end > exact(at.node.epsilon) else -1)
+    renewed = at.node.epsilon
     for _ in range(policy.steps):
         spend()
+        if abs(float(at.node.epsilon) - float(renewed)) > ONE_PLACE:
+            renewed = at.node.epsilon
+            renew()
         progress.node = at.node
         while (bits := policy.bits(at, progress)) > at.system.bits:
             progress.bits = bits

@@ -17,6 +17,11 @@ WORD = 8
 Operand: TypeAlias = "Value | float"
 
 
+def doubles(length: int) -> str:
+    """The kind of a vector."""
+    return f"<{length} x {DOUBLE}>"
+
+
 class Value:
     """An integer or address, a truth value, a double, or a vector of one of these."""
 
@@ -118,7 +123,7 @@ class Code:
     """
 
     def __init__(self, lanes: int, fused: bool) -> None:
-        self.lanes, self.fused, self.vector = lanes, fused, f"<{lanes} x {DOUBLE}>"
+        self.lanes, self.fused, self.vector = lanes, fused, doubles(lanes)
         self.lines: list[str] = []
         self._slots: list[str] = []
         self._declarations = {"declare ptr @PyFloat_FromDouble(double)": None}
@@ -172,24 +177,22 @@ class Code:
     def _pointer(self, address: Value) -> Value:
         return self.emit("ptr", f"inttoptr {address} to ptr")
 
-    def assembled(self, scalars: Sequence[Value]) -> Value:
-        """The vector of one double for each lane."""
-        vector = Value(self, self.vector, "poison")
-        for lane, x in enumerate(scalars):
-            vector = self.emit(self.vector, f"insertelement {vector}, {x}, i32 {lane}")
-        return vector
-
-    def lane(self, vector: Value, lane: "Value | int") -> Value:
-        return self.emit(DOUBLE, f"extractelement {vector}, {self.constant(lane)}")
+    def joined(self, vectors: Sequence[Value]) -> Value:
+        """Vectors of one length end to end, and then copies of the last up to a power of two of them."""
+        parts = [*vectors, *[vectors[-1]] * (2 ** (len(vectors) - 1).bit_length() - len(vectors))]
+        while len(parts) > 1:
+            both = range(2 * int(parts[0].kind[1:].split()[0]))
+            parts = [self.shuffled(a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        return parts[0]
 
     def shuffled(self, first: Value, second: Value, lanes: Sequence[int]) -> Value:
         """These lanes of the two vectors, laid end to end."""
         mask = f"<{len(lanes)} x i32> <{', '.join(f'i32 {lane}' for lane in lanes)}>"
-        return self.emit(f"<{len(lanes)} x {DOUBLE}>", f"shufflevector {first}, {second}, {mask}")
+        return self.emit(doubles(len(lanes)), f"shufflevector {first}, {second}, {mask}")
 
     def repeated(self, x: Value) -> Value:
         """The vector with `x` in every lane."""
-        first = self.assembled([x])
+        first = self.emit(self.vector, f"insertelement {self.vector} poison, {x}, i32 0")
         return self.shuffled(first, first, [0] * self.lanes)
 
     def finish(self, result: Operand = 0.0) -> None:

@@ -7,7 +7,7 @@ See Ogita, Rump and Oishi, Accurate sum and dot product (2005). A result that ov
 
 from collections.abc import Sequence
 
-from .code import DOUBLE, INTEGER, WORD, Code, Value, Variable
+from .code import DOUBLE, INTEGER, WORD, Code, Value, Variable, doubles
 
 Expansion = list[Value]
 """The limbs of one number, or of one number in each lane, the largest first."""
@@ -162,18 +162,30 @@ class Memory:
 
     def gather(self, addresses: Sequence[Value]) -> Expansion:
         """The number at one address in each lane."""
-        return [self.code.assembled(limb) for limb in zip(*map(self.load, addresses), strict=True)]
+        code = self.code
+        return self._by_limb(code.joined([code.load(place, doubles(self.limbs)) for place in addresses]))
 
     def scatter(self, first: Value, stride: Value | int, count: Value, x: Expansion) -> None:
         """Store the first `count` lanes, or all if there are fewer."""
-        code = self.code
-        for lane in code.range((count < code.lanes).choose(count, code.lanes)):
-            self.store(first + lane * stride, [code.lane(limb, lane) for limb in x])
+        code, numbers = self.code, self._by_lane(x)
+        for lane in range(code.lanes):
+            with code.when(count > lane):
+                own = range(lane * self.limbs, (lane + 1) * self.limbs)
+                code.store(first + stride * lane, code.shuffled(numbers, numbers, own))
 
     def load_run(self, address: Value) -> Expansion:
         """Consecutive numbers, one in each lane."""
-        return self.gather([address + lane * self.size for lane in range(self.code.lanes)])
+        return self._by_limb(self.code.load(address, doubles(self.limbs * self.code.lanes)))
 
     def store_run(self, address: Value, x: Expansion) -> None:
-        for lane in range(self.code.lanes):
-            self.store(address + lane * self.size, [self.code.lane(limb, lane) for limb in x])
+        self.code.store(address, self._by_lane(x))
+
+    def _by_limb(self, numbers: Value) -> Expansion:
+        """From one long vector, in the order of memory."""
+        stop = self.limbs * self.code.lanes
+        return [self.code.shuffled(numbers, numbers, range(j, stop, self.limbs)) for j in range(self.limbs)]
+
+    def _by_lane(self, x: Expansion) -> Value:
+        """The inverse of `_by_limb`."""
+        lanes, limbs = self.code.lanes, self.code.joined(x)
+        return self.code.shuffled(limbs, limbs, [j * lanes + k for k in range(lanes) for j in range(len(x))])

@@ -75,5 +75,9 @@ class Sparse:
         plan = plans.sparse(self._shape, raw.shape, raw.strides)
         spend(len(self._values) * math.prod(raw.shape[1:]) * format.cost)
         result = np.empty(plan.shape, format.dtype)
-        format.kernels.sparse_product(plan.table, self._starts, raw, result, self._columns, self._values)
+        arguments = plan.table, self._starts, raw, result, self._columns, self._values
+        if plan.room:
+            format.kernels.sparse_packed(*arguments, np.empty(plan.room, format.dtype))
+        else:
+            format.kernels.sparse_product(*arguments)
         return Wide(result, format)

@@ -46,7 +46,18 @@ class _Walk:
         code = self._code
         tables = code.table(code.lanes), code.table(code.lanes)
         for first in code.range(self.count, step=code.lanes):
-            for lane in code.range(code.lanes):
+            extent, *steps = (self._plan[AXES + k] for k in range(3))
+            reached, straight = code.integer(self._counters) + code.lanes, Variable(code.constant(0))
+            # Mostly the last axis is long enough for all lanes but one, which then need no carry.
+            with code.when(reached < extent + 1):
+                straight.value = code.constant(code.lanes - 1)
+                for table, place, step in zip(tables, (self.a, self.b), steps, strict=True):
+                    for k in range(code.lanes - 1):
+                        code.store(table + k * WORD, place.value + step * k)
+                    place.value += step * (code.lanes - 1)
+                code.store(self._counters, reached - 1)
+                self._done.value += code.lanes - 1
+            for lane in code.range(code.lanes, straight.value):
                 code.store(tables[0] + lane * WORD, self.a.value)
                 code.store(tables[1] + lane * WORD, self.b.value)
                 self.advance()
@@ -127,32 +138,65 @@ def contract(memory: Memory) -> None:
     _entrywise(memory, entry)
 
 
+class _Packed:
+    """A vector's worth of the columns of a matrix, row after row, with a vector for each limb."""
+
+    def __init__(self, memory: Memory, room: Argument) -> None:
+        self._memory, self._line = memory, memory.code.lanes * WORD
+        self._start = (room.data + self._line) & -self._line
+
+    def fill(self, rows: Iterator[Value], first: Value, columns: Value, stride: Value) -> None:
+        """From the rows at these addresses, the columns from `first` on."""
+        memory, code = self._memory, self._memory.code
+        lanes = [(first + k < columns).choose(first + k, first) * stride for k in range(code.lanes)]
+        place = Variable(self._start)
+        for row in rows:
+            for limb in memory.gather([row + lane for lane in lanes]):
+                code.store(place.value, limb)
+                place.value += self._line
+
+    def row(self, index: Value) -> Expansion:
+        code, limbs = self._memory.code, self._memory.limbs
+        here = self._start + index * (self._line * limbs)
+        return [code.load(here + k * self._line, code.vector) for k in range(limbs)]
+
+
 def product(memory: Memory) -> None:
     """(plan, a, b, result, room): `contract` for matrices. Columns of b are packed once for all rows of a."""
-    code, line = memory.code, memory.code.lanes * WORD
+    code = memory.code
     plan, a, b, result, room = code.arguments(5)
     rows, row_a, row_result, columns, column_b, column_result = (
         plan[at + k] for at in (ROWS, COLUMNS) for k in range(3)
     )
-    walk, packed, entry = _Walk(code, plan, a, b), (room.data + line) & -line, line * memory.limbs
+    walk, packed = _Walk(code, plan, a, b), _Packed(memory, room)
     for matrix in code.range(walk.count):
         corner = result.data + matrix * rows * columns * memory.size
         for first in code.range(columns, step=code.lanes):
-            lanes = [(first + k < columns).choose(first + k, first) * column_b for k in range(code.lanes)]
-            place = Variable(packed)
-            for _, j in _summands(code, plan):
-                for k, limb in enumerate(memory.gather([walk.b.value + j + lane for lane in lanes])):
-                    code.store(place.value + k * line, limb)
-                place.value += entry
+            packed.fill((walk.b.value + j for _, j in _summands(code, plan)), first, columns, column_b)
             for row in code.range(rows):
                 total, start = _Sum(memory), walk.a.value + row * row_a
                 for i, _ in _summands(code, plan):
-                    here = packed + total.terms.value * entry
-                    column = [code.load(here + k * line, code.vector) for k in range(memory.limbs)]
-                    total.add(memory.repeated(memory.load(start + i)), column)
+                    total.add(memory.repeated(memory.load(start + i)), packed.row(total.terms.value))
                 target = corner + row * row_result + first * column_result
                 memory.scatter(target, column_result, columns - first, total.result())
         walk.advance()
+    code.finish()
+
+
+def sparse_packed(memory: Memory) -> None:
+    """(plan, starts, x, result, columns, values, room): `sparse_product` for a matrix x, which is packed."""
+    code = memory.code
+    plan, starts, x, result, indices, values, room = code.arguments(7)
+    packed, columns = _Packed(memory, room), x.extent(1)
+    for first in code.range(columns, step=code.lanes):
+        rows = (x.data + i * plan[INNER + 2] for i in code.range(x.extent(0)))
+        packed.fill(rows, first, columns, plan[COLUMNS + 1])
+        for row in code.range(result.extent(0)):
+            total = _Sum(memory)
+            for k in code.range(starts[row + 1], starts[row]):
+                total.add(memory.repeated(memory.load(values.data + k * memory.size)), packed.row(indices[k]))
+            target = result.data + (row * columns + first) * memory.size
+            memory.scatter(target, memory.size, columns - first, total.result())
     code.finish()
 
 

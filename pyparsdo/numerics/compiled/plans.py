@@ -31,8 +31,8 @@ _remembered = lru_cache(2**14)
 class Plan(NamedTuple):
     """The shape of the result, the kernel's table, and the number of products.
 
-    If `room` is not zero, the plan is for the kernel `product`, which needs so many numbers for packing.
-    It then takes the two arrays in the other order if `swapped`.
+    If `room` is not zero, the plan is for a kernel that needs so many numbers for packing.
+    `product` then takes the two arrays in the other order if `swapped`.
     """
 
     shape: Shape
@@ -47,7 +47,7 @@ def _table(walked: list[Axis], summed: list[Axis], matrix: tuple[Axis, Axis] = (
     if len(axes) > MAX_AXES or len(sums) > 2:
         raise ValueError("too many axes for a compiled kernel")
     count = math.prod(axis[0] for axis in axes)
-    entries = [x for axis in (*[_NONE, _NONE, *sums][-2:], *matrix, *axes[::-1]) for x in axis]
+    entries = [x for axis in (*[_NONE, _NONE, *sums][-2:], *matrix, *(axes[::-1] or [_NONE])) for x in axis]
     work = count * math.prod(axis[0] for axis in (*sums, *matrix))
     return Plan(tuple(axis[0] for axis in walked), np.array([count, *entries], dtype=np.int64), work)
 
@@ -131,5 +131,8 @@ def sparse(matrix: tuple[int, int], shape: Shape, strides: Shape) -> Plan:
     """The plan of a matrix of this shape, in compressed rows, times an array."""
     if matrix[1] != shape[0]:
         raise ValueError(f"arrays of the shapes {matrix} and {shape} cannot be multiplied")
+    if len(shape) == 2 and shape[1] >= _PACKING_PAYS[1]:
+        plan = _table([], [(shape[0], 0, strides[0])], (_NONE, (shape[1], strides[1], 0)))
+        return plan._replace(shape=(matrix[0], shape[1]), room=(shape[0] + 1) * PADDING)
     others = [(n, 0, stride) for n, stride in zip(shape[1:], strides[1:], strict=True)]
     return _table([(matrix[0], np.dtype(np.int64).itemsize, 0), *others], [(shape[0], 0, strides[0])])
