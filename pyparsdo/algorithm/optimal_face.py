@@ -205,7 +205,10 @@ def _frame(system: System, limit: Limit) -> _Frame:
     if not 0 < error < COARSE:
         raise IllConditioned("the subspaces at a singular point are not accurate enough to decide its ranks")
     in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
-    return _Frame(system, B, in_B, T, in_T, in_T, min(SAFETY * error, error**0.5 / SLACK))
+    if (tolerance := min(SAFETY * error, error**0.5 / SLACK)) > ROUGH:
+        # The square of such a tolerance is above the rounding of doubles, so they decide as well.
+        system, B, T = system.at(DOUBLE).here(float(limit.epsilon)), list(map(double, B)), list(map(double, T))
+    return _Frame(system, B, in_B, T, in_T, in_T, tolerance)
 
 
 def _null_space(gram: Array, image: Callable[[Array], Array], tolerance: float) -> Array:

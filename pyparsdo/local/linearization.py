@@ -20,6 +20,7 @@ from ..numerics.arithmetic import (
     is_wide,
     like,
     matmul,
+    roundoff,
     size,
     solver,
     spectrum,
@@ -30,7 +31,7 @@ from ..numerics.arithmetic import (
 from ..numerics.effort import spend
 from ..sdp.node import Node, leading, used_columns, work
 from ..sdp.system import Matrices, System
-from ..settings import RELIABLE, SAFETY, SLACK
+from ..settings import RELIABLE, ROUNDOFF, SAFETY, SLACK
 from ..settings.tracking import BENIGN, SMALL_WORK
 from .degenerate.freedom import Freedom
 
@@ -155,10 +156,13 @@ class Linearization:
 
     @property
     def benign(self) -> bool:
-        """Whether double precision can take over. A large problem accepts a larger error from it."""
-        return bool(
-            self.sensitivity < BENIGN * (1 if work(self.system, self.node) <= SMALL_WORK else SLACK**2)
-        )
+        """Whether double precision can take over. A large problem accepts a larger error from it.
+
+        Doubles would magnify their rounding as this arithmetic does, and must stay clear of the margin.
+        """
+        most = BENIGN * (1 if work(self.system, self.node) <= SMALL_WORK else SLACK**2)
+        gain = min(self.node.error / roundoff(self.node.y), SLACK * self.condition)
+        return bool(self.sensitivity < most and SLACK * SAFETY * gain * ROUNDOFF < self.margin)
 
 
 def node_of(start: Node | Linearization) -> Node:

@@ -58,6 +58,8 @@ from .stepping import PROBE_ORDERS, Decision, Progress, Sighting, radius
 
 _FIRST_ORDER, _ORDER, _LAST_ORDER = 11, 18, 24
 """A look from near an analytic point needs fewer terms than tracking does, but more may save a step."""
+_STRIDE_ORDER = 30
+"""With no singular point in sight, a step is as long as its series is accurate."""
 _UNUSED = 3
 """The error of a pole is that of ratios which lie so many terms before the last."""
 _THOROUGH = 3
@@ -110,7 +112,8 @@ class Endgame:
         past = (exact(at.node.epsilon) > self.suspect) == (scale > 0) and len(progress.pieces) > 1
         if past and not progress.sighting and at.benign:
             return Decision(Series(at, scale, 1), finish=Track("passed", at.node))
-        series = Series(at, scale, (before and before.order) or (_FIRST_ORDER if near else _ORDER))
+        order = _FIRST_ORDER if near else _ORDER if before or not progress.pieces else _STRIDE_ORDER
+        series = Series(at, scale, (before and before.order) or order)
         thorough = near or bool(before and before.root > 1) or len(progress.pieces) % _THOROUGH == 0
         decision = self._decide(series, t_end, before, thorough or bool(before and before.sharp))
         if decision.finish or decision.t >= t_end:
@@ -122,7 +125,8 @@ class Endgame:
 
     def _decide(self, series: Series, t_end: Real, before: Sighting | None, thorough: bool) -> Decision:
         """Finish at the nearest singular point, or else jump close to it, or else take a plain step."""
-        at, noise, order = series.at, series.at.system.noise, series.order if thorough else PROBE_ORDERS[0]
+        at, noise = series.at, series.at.system.noise
+        order = series.order if thorough and series.order <= _LAST_ORDER else PROBE_ORDERS[thorough]
         monitors = [w for w in (*series.resolvents(order), Probe(series).up_to(order)) if w.size]
         pole, others = _nearest(monitors, branches=series.reach(PATH) if thorough and before else np.inf)
         if pole is None and is_hidden(at, SLACK**2):

@@ -159,10 +159,13 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
                 if system.bits != DOUBLE and is_hidden(at, SLACK):
                     raise Unclear("the rounding of the data hides the structure")
             # Rounding in the series can exceed its tail; then the corrector has much to do.
-            if at.correction <= SLACK**2 * usable and at.node.error <= min(usable, at.margin / SAFETY):
+            predicted_well = at.correction <= SLACK**2 * usable
+            if predicted_well and at.node.error <= min(usable, at.margin / SAFETY):
                 return at, t
             failure = IllConditioned("the solution is too ill-conditioned")
-            if (cheap and at.node.error < USABLE) or system.bits == COMPILED[0]:
+            # A shorter step would end where the solution is about as sensitive.
+            futile = predicted_well and at.sensitivity < SLACK * series.at.sensitivity
+            if futile or (cheap and at.node.error < USABLE) or system.bits == COMPILED[0]:
                 break
         except NumericalError as error:
             failure = error
