@@ -207,7 +207,11 @@ def _frame(system: System, limit: Limit) -> _Frame:
     in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
     if (tolerance := min(SAFETY * error, error**0.5 / SLACK)) > ROUGH:
         # The square of such a tolerance is above the rounding of doubles, so they decide as well.
-        system, B, T = system.at(DOUBLE).here(float(limit.epsilon)), list(map(double, B)), list(map(double, T))
+        system, B, T = (
+            system.at(DOUBLE).here(float(limit.epsilon)),
+            list(map(double, B)),
+            list(map(double, T)),
+        )
     return _Frame(system, B, in_B, T, in_T, in_T, tolerance)
 
 

@@ -16,7 +16,9 @@ from ..numerics.arithmetic import Array, definite, eigenvalues, horner, transpos
 from ..numerics.effort import spend
 from ..sdp.system import Matrices
 from ..settings import ROUNDOFF, SLACK
+from .matrix_polynomials import Polynomial
 
+_LARGE_CONE, _LOW_DEGREES = 30, (2, 6)
 _ROOT_STEPS = 60
 _SAMPLES = 8
 """Places in a failed interval at which to look for a negative eigenvalue, to bracket a root."""
@@ -39,16 +41,18 @@ def _binomials(degree: int) -> tuple[Array, Array]:
     return table, table / table[-1]
 
 
+def _shift(degree: int, a: float, b: float) -> Array:
+    """The matrix from the coefficients of a polynomial to those in the variable that is 0 at a and 1 at b."""
+    k = np.arange(degree + 1)
+    return np.asarray(_binomials(degree)[0] * a ** np.maximum(k[:, None] - k, 0) * (b - a) ** k).T
+
+
 def _bernstein(degree: int, a: float, b: float) -> Array:
     """The matrix from the coefficients of a polynomial to its Bernstein coefficients on [a, b]."""
-    table, to_bernstein = _binomials(degree)
-    k = np.arange(degree + 1)
-    shifted = table * a ** np.maximum(k[:, None] - k, 0) * (b - a) ** k
-    result: Array = to_bernstein @ shifted.T
-    return result
+    return np.asarray(_binomials(degree)[1] @ _shift(degree, a, b))
 
 
-def _definite(matrices: Array, floor: float) -> bool:
+def _definite(matrices: Array, floor: float | Array) -> bool:
     """Whether every eigenvalue exceeds the floor. Overwrites the matrices."""
     spend()
     diagonal = np.einsum("...ii->...i", matrices)
@@ -56,20 +60,34 @@ def _definite(matrices: Array, floor: float) -> bool:
     return bool((diagonal > 0).all()) and (matrices.shape[-1] == 1 or definite(matrices))
 
 
-def _definite_on(M: Array, a: float, b: float, floor: float) -> bool:
-    coefficients = (_bernstein(len(M) - 1, a, b) @ M.reshape(len(M), -1)).reshape(M.shape)
-    return _definite(coefficients, floor)
+def _definite_on(M: Polynomial, a: float, b: float, floor: float) -> bool:
+    """A large cone first tries lower bounds of a low degree, which have fewer coefficients to factor.
+
+    On [0, 1], a power u**k beyond the degree d differs from u**d by at most (k - d) u**d (1 - u). That is
+    the last inner Bernstein polynomial of the degree d + 1, so the bound is exact at both ends.
+    """
+    shift = _shift(M.terms - 1, a, b)
+    degrees = [d for d in _LOW_DEGREES if 2 * d < M.terms] if M.order >= _LARGE_CONE else []
+    if degrees and not (_definite(M.at(b), floor) and _definite(M.at(a), floor)):
+        return False
+    for d in degrees:
+        low = np.vstack([shift[:d], shift[d:].sum(0), np.zeros(M.terms)])
+        floors = np.full((d, *M.row_sums.shape[1:]), floor)
+        floors[-1] += np.tensordot(np.arange(M.terms - d) @ shift[d:], M.row_sums, 1) / (d + 1)
+        if _definite(M.combined(_binomials(d + 1)[1][1:-1] @ low), floors):
+            return True
+    return _definite(M.combined(_binomials(M.terms - 1)[1] @ shift), floor)
 
 
-def _lowest(M: Array, t: float) -> tuple[float, Array]:
+def _lowest(M: Polynomial, t: float) -> tuple[float, Array]:
     """The least eigenvalue at t, and the polynomial vᵀ M v for its eigenvector v."""
-    at = horner(M, t)
+    at = M.at(t)
     cone = int(np.linalg.eigvalsh(at)[:, 0].argmin()) if len(at) > 1 else 0
     values, v, *_ = lapack.dsyevr(at[cone], range="I", il=1, iu=1)
-    return float(values[0]), M[:, cone] @ v[:, 0] @ v[:, 0]
+    return float(values[0]), M.along(cone, v[:, 0])
 
 
-def _root_before(M: Array, inside: float, t: float, floor: float) -> float:
+def _root_before(M: Polynomial, inside: float, t: float, floor: float) -> float:
     """A root between a definite and an indefinite place.
 
     The eigenvector at t has a root before t, where the least eigenvalue is still not positive. These roots
@@ -88,28 +106,29 @@ def _root_before(M: Array, inside: float, t: float, floor: float) -> float:
     return float(t)
 
 
-def _first_root(M: Array, h: float, floor: float) -> float | None:
-    if len(M) == 2:
-        root = whitening(M[0])
-        lowest = float(eigenvalues(transpose(root) @ M[1] @ root).min())
+def _first_root(M: Polynomial, h: float, floor: float) -> float | None:
+    if M.terms == 2:
+        constant, rate = M.combined(np.eye(2))
+        root = whitening(constant)
+        lowest = float(eigenvalues(transpose(root) @ rate @ root).min())
         return -1 / lowest if lowest * h < -0.5 else None
     inside = 0.0
     for t in np.linspace(0, h, _SAMPLES + 1)[1:]:
-        if _definite(horner(M, t), floor):
+        if _definite(M.at(t), floor):
             inside = t
-        elif not _definite(horner(M, t), -floor):
+        elif not _definite(M.at(t), -floor):
             return _root_before(M, inside, t, floor)
     return None
 
 
-def _reach_one(M: Array, h: float, floor: float) -> Reach:
+def _reach_one(M: Polynomial, h: float, floor: float) -> Reach:
     if _definite_on(M, 0, h, floor):
         return Reach(h)
-    if not _definite(M[0].copy(), floor):
+    if not _definite(M.at(0.0), floor):
         return Reach(0.0)
     root = _first_root(M, h, floor)
     if root is not None:
-        slope = -float(horner(_lowest(M, root)[1][1:] * np.arange(1, len(M)), root))
+        slope = -float(horner(_lowest(M, root)[1][1:] * np.arange(1, M.terms), root))
         safe = root - 2 * floor / slope if slope > 0 else 0.0
         # A root that is far flatter than its secant is a multiple one, or a cluster.
         steep = safe > root / 2 and slope * root > _lowest(M, root / 2)[0] / SLACK**2
@@ -125,16 +144,11 @@ def _reach_one(M: Array, h: float, floor: float) -> Reach:
     return Reach(safe or _reach_one(M, width, floor).safe)
 
 
-def definite_throughout(polynomials: Matrices, h: float, floor: float) -> bool:
-    """Whether the Bernstein coefficients prove every eigenvalue to exceed the floor on all of [0, h]."""
-    return all(_definite_on(M, 0, h, floor) for M in polynomials if M.size)
-
-
-def definite_reach(polynomials: Matrices, h: float, floors: list[float]) -> Reach:
-    """Search [0, h] for the first place where a polynomial (terms, count, n, n) nears indefiniteness."""
+def definite_reach(polynomials: list[Polynomial], h: float, floors: list[float]) -> Reach:
+    """Search [0, h] for the first place where a polynomial nears indefiniteness."""
     best = Reach(h)
     for M, floor in zip(polynomials, floors, strict=True):
-        if M.size and best.safe > 0:
+        if M.order and best.safe > 0:
             here = _reach_one(M, best.safe, floor)
             if here.safe < best.safe:
                 best = here

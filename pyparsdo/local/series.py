@@ -34,6 +34,7 @@ from .coefficients import Coefficients, series_from
 from .degenerate.centring import DualCentre, PrimalCentre
 from .degenerate.turning import DualTurn, PrimalTurn, turns
 from .linearization import Linearization, Step
+from .matrix_polynomials import Packed, Polynomial
 from .motion import Image, Motion
 from .newton import step_size
 from .recurrence import Recurrence
@@ -170,25 +171,26 @@ class Series(Coefficients):
         centre, stop = float(self.node.epsilon), float(self.node.epsilon + self.scale * t)
         return Piece(centre, stop, centre, float(self.scale * t), Y, W, double(self.y * scales[:, None]))
 
-    def margins(self, degree: int | None = None) -> Matrices:
+    def margins(self) -> Matrices:
         """The series of `W_full` and then of `S_full`: definite for as long as the ranks do not change."""
-        terms = 1 + (degree or self.order)
-        result = [W[:terms].copy() for W in self.W]
-        result += [p.unpack(S[:terms].copy()) for p, S in zip(self.at.system.panels, self.S, strict=True)]
-        for series, first in zip(result, (*self.at.W_full, *self.at.S_full), strict=True):
-            series[0] = first
-        for series, C in zip(result[len(self.W) :], self.motion.C, strict=True):
-            series[1 : len(C) + 1] += C[: terms - 1]
-        return result
+        return [*self._W_full(), *(self._S_full(p, self.order + 1) for p in range(len(self.S)))]
 
-    def remainders(self, t: float) -> Array:
-        """For each degree from 1 up, a bound on the norm of what `margins` leaves out on [0, t]."""
-        norms = [np.abs(W).sum(-1).max((1, 2), initial=0.0) for W in self.W]
-        norms += [panel.norms(S) for panel, S in zip(self.at.system.panels, self.S, strict=True)]
-        for norm, C in zip(norms[len(self.W) :], self.motion.C, strict=True):
-            norm[2 : len(C) + 1] += np.abs(C[1 : self.order]).sum(-1).max((1, 2), initial=0.0)
-        terms = np.max(norms, axis=0) * t ** np.arange(self.order + 1)
-        return np.append(np.cumsum(terms[:1:-1])[::-1], 0.0)
+    def polynomials(self) -> list[Polynomial]:
+        """The same in doubles, where a sparse panel has only as many dense terms as the objective."""
+        found = list(map(Polynomial, self._W_full()))
+        for p, panel in enumerate(self.at.system.panels):
+            dense = self._S_full(p, (self.motion.degree if panel.sparse else self.order) + 1)
+            found.append(Packed(dense, panel, self.S[p]) if panel.sparse else Polynomial(dense))
+        return found
+
+    def _W_full(self) -> Matrices:
+        return [np.concatenate([first[None], W[1:]]) for first, W in zip(self.at.W_full, self.W, strict=True)]
+
+    def _S_full(self, p: int, terms: int) -> Array:
+        series, C = self.at.system.panels[p].unpack(self.S[p][:terms].copy()), self.motion.C[p]
+        series[0] = self.at.S_full[p]
+        series[1 : len(C) + 1] += C[: terms - 1]
+        return series
 
     def resolvents(self, order: int) -> list[Array]:
         """Series (order + 1, ·) of W_full⁻¹ v and S_full⁻¹ v, which have a pole where a rank drops."""

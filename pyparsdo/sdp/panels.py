@@ -40,7 +40,7 @@ class Panel:
         self.support = len(support)
         self.sparse = self.support < n * n
         self._diagonal = self.support == n and bool((self.rows == self.columns).all())
-        self._pattern = Pattern(self.rows, self.columns, n)
+        self.pattern = Pattern(self.rows, self.columns, n)
 
     def with_values(self, values: Array) -> "Panel":
         """The panel whose operator has these values in the same places."""
@@ -67,7 +67,7 @@ class Panel:
             return sum_of_products(packed.reshape(len(packed), self.count, self.n, self.n), Y)
         if self._diagonal:
             return einsum("ikp,ikpr->kpr", packed, Y)
-        return self._pattern.times(packed[:, 0], Y[:, 0])[None]
+        return self.pattern.times(packed[:, 0], Y[:, 0])[None]
 
     def outer(self, P: Array, Y: Array) -> Array:
         """Σ_i P[i] Y[i]ᵀ, packed."""
@@ -75,7 +75,7 @@ class Panel:
             return sum_of_products(P, transpose(Y)).reshape(self.count, self.support)
         if self._diagonal:
             return einsum("ikpr,ikpr->kp", P, Y)
-        return self._pattern.outer(P[:, 0], Y[:, 0])[None]
+        return self.pattern.outer(P[:, 0], Y[:, 0])[None]
 
     def constrain(self, packed: Array) -> Array:
         """The constraint values of each cone's matrices: (count, support, q) to (count, m, q)."""
@@ -156,10 +156,3 @@ class Panel:
                 places = np.where(steps < counts[chosen, None], starts[chosen, None] + steps, -1)
                 result[:, chosen] = self.A @ self.pack(matmul(transpose(H[row[places]]), AX[places])).T
         return result
-
-    def norms(self, packed: Array) -> Array:
-        """A bound on the spectral norm of each of a stack of packed matrices."""
-        magnitudes = np.abs(packed)
-        if self.sparse:
-            return np.asarray(self._pattern.row_sums(magnitudes[:, 0].T).max(0))
-        return np.asarray(self.unpack(magnitudes).sum(-1).max((-1, -2)))

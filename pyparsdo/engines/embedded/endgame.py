@@ -15,6 +15,7 @@ from flint import arb, fmpq
 from ...errors import IllConditioned, NoConvergence, Unclear
 from ...local.limits import at_regular_point, full_matrices, limit_at, lost_rank
 from ...local.linearization import Linearization, noise_gain
+from ...local.matrix_polynomials import Polynomial
 from ...local.noise import is_hidden, shake
 from ...local.poles import Pole, branch_point, nearest_pole, split_by_noise, uniformized
 from ...local.positivity import definite_reach
@@ -277,7 +278,7 @@ def _plain_step(series: Series, probe: Array, t_end: Real) -> Real:
     h = mid(min(h, arb(WITHIN_RADIUS * min(radius(probe, h), 2.0**200))))
     scales = powers(h, series.order + 1, probe)[:, None, None, None]
     floors = [SLACK * bounds[-1]] * len(whitened)
-    safe = definite_reach([double(M * scales) for M in whitened], 1.0, floors).safe
+    safe = definite_reach([Polynomial(double(M * scales)) for M in whitened], 1.0, floors).safe
     if not safe > 0:
         raise NoConvergence("the step size collapsed")
     return h if safe == 1 else mid(h * (BEFORE_OBSTACLE * safe))

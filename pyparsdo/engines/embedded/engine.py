@@ -73,7 +73,9 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int) -> Track:
         closer = _closed_in(system, track, end, max(digits, EXACT_DIGITS))
         if limit is None or closer.outcome in ("deferred", "interrupted"):
             return closer
-        if closer.limit and abs(closer.limit.epsilon - limit.epsilon) <= 2 * (limit.error + closer.limit.error):
+        if closer.limit and abs(closer.limit.epsilon - limit.epsilon) <= 2 * (
+            limit.error + closer.limit.error
+        ):
             return closer
         gave_way("closer look", Unclear("the endgame does not find the point that doubles have located"))
     return replace(track, pieces=[], limit=limit)

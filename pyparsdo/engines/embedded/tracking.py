@@ -14,7 +14,7 @@ from ...local.limits import at_regular_point, limit_at, lost_rank
 from ...local.linearization import Linearization
 from ...local.newton import moved, residual, residual_size
 from ...local.poles import Pole, nearest_pole, split_by_noise
-from ...local.positivity import Reach, definite_reach, definite_throughout
+from ...local.positivity import Reach, definite_reach
 from ...local.probe import Probe
 from ...local.series import Series
 from ...numerics.arithmetic import Array, exact, size, symmetric
@@ -40,9 +40,6 @@ _ORDER = 28
 _PAST_THE_END = 1 + SLACK**-2
 """The search goes this far beyond the end, so that a singular point at the end is seen as one."""
 _SHORTEST_STEP = RELIABLE / SLACK
-_LARGE_CONE = 30
-_REMAINDER = 0.02
-"""In a large cone, the terms of a series below this fraction of the margin are bounded, not factored."""
 
 
 class Search:
@@ -91,7 +88,9 @@ def _look(series: Series, t_end: float) -> _Outlook:
     tolerance = max(min(ACCURATE, at.margin / SAFETY**2), SLACK * error)
     valid = min(series.reach(tolerance), _PAST_THE_END * t_end + _SHORTEST_STEP / abs(series.scale))
     defect = _defect(series, valid) if at.margin <= 1 / BENIGN else 0.0
-    reach = _positive_reach(series, valid, SLACK * (error + series.tail(valid) + defect))
+    fuzz = SLACK * (error + series.tail(valid) + defect)
+    floors = [fuzz * max(1.0, size(M)) for M in (*at.W_full, *at.S_full)]
+    reach = definite_reach(series.polynomials(), valid, floors)
     if series.order == 1:
         return _Outlook(valid, reach, np.zeros((0, 0)), np.inf)
     probe = Probe(series)
@@ -108,17 +107,6 @@ def _defect(series: Series, t: float) -> float:
     predicted = series.evaluate(t)
     r, R, _ = residual(series.at.system, predicted)
     return float(residual_size(predicted, (r, R, [])))
-
-
-def _positive_reach(series: Series, valid: float, fuzz: float) -> Reach:
-    at = series.at
-    floors = [fuzz * max(1.0, size(M)) for M in (*at.W_full, *at.S_full)]
-    if at.system.sizes.max() >= _LARGE_CONE:
-        remainders = series.remainders(valid)
-        degree = 1 + int((remainders > _REMAINDER * at.margin).sum())
-        if definite_throughout(series.margins(degree), valid, max(floors) + remainders[degree - 1]):
-            return Reach(valid)
-    return definite_reach(series.margins(), valid, floors)
 
 
 def _decide(series: Series, t_end: float) -> Decision:
