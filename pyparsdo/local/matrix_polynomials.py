@@ -29,7 +29,7 @@ class Polynomial:
 
     @cached_property
     def row_sums(self) -> Array:
-        """The sums (terms, count, n) of the magnitudes in each row: as a diagonal, they bound their matrix."""
+        """The sums (terms, count, n) of each row's magnitudes. As a diagonal, they bound their matrix."""
         return np.asarray(np.abs(self.dense).sum(-1))
 
 
