@@ -13,7 +13,7 @@ class Layout:
     """A diagonal block counts as so many cones of order 1. Ranks are always those of the given `blocks`."""
 
     def __init__(self, blocks: tuple[int, ...]) -> None:
-        sizes = np.array(blocks)
+        self._sizes = sizes = np.array(blocks)
         self.rows, orders = np.abs(sizes), np.maximum(sizes, 1)
         self._sorted = np.argsort(orders, kind="stable")
         rows, lengths = self.rows[self._sorted], (self.rows * orders)[self._sorted]
@@ -54,6 +54,11 @@ class Layout:
     def eigenvalues(self, M: Floats) -> Floats:
         """Those of each cone in turn, in increasing order."""
         return joined(map(eigenvalues, self.stacks(M)))
+
+    def cone_ranks(self, ranks: Iterable[int]) -> Iterator[Indices]:
+        """For each order, the ranks of the blocks that have it."""
+        orders = np.maximum(self._sizes, 1)
+        return (np.array(ranks)[orders == n] for n, _, _ in self._groups)
 
     def largest(self, values: Floats, ranks: Iterable[int]) -> NDArray[np.bool_]:
         """Marks as many of each block's largest eigenvalues as its rank."""

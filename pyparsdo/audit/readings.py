@@ -16,6 +16,7 @@ from .equilibrated import Model, Triple, norm
 from .layout import eigenvalues
 from .polynomial import Moving
 from .report import Check, Finding
+from .spectra import by_rank
 from .thresholds import CLEAR, RESIDUAL, ROUNDOFF, SLOPE, SUBSTANTIAL
 
 Ranks = tuple[tuple[int, ...], tuple[int, ...]]
@@ -176,9 +177,8 @@ class Reader:
         ]
         margins = []
         for name, M, claimed in (("X", X, ranks[0]), ("S", S, ranks[1])):
-            values = layout.eigenvalues(M)
-            marks = layout.largest(values, claimed)
-            zero, positive, least = values[~marks], values[marks], values.min(initial=0)
+            zero, positive = by_rank(layout, M, claimed)
+            least = min(zero.min(initial=0), positive.min(initial=0))
             errors.append(("feasibility", "", f"a negative eigenvalue of {name}", -least))
             errors.append(
                 ("rank", name, f"an eigenvalue of {name} beyond its claimed rank", zero.max(initial=0))
