@@ -95,7 +95,7 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
     X, y, epsilon = [double(x) for x in limit.X], double(limit.y), float(limit.epsilon)
     grow_X, grow_S = grow_X and not limit.unique_X, grow_S and not limit.unique_S
     face = Face(X, y, limit.rank_X, limit.rank_S, X, y, (grow_X, grow_S))
-    if (limit.rank_X + limit.rank_S == system.sizes).all():
+    if not (grow_X or grow_S) or (limit.rank_X + limit.rank_S == system.sizes).all():
         return face
     with precision(limit.bits):
         bits = bits_of(limit.y)

@@ -111,10 +111,9 @@ def _opening(system: System, seed: Linearization) -> Opening:
 
 def find_face(system: System, edge: Edge) -> None:
     """Give the edge a maximally complementary solution, or the reason why it has none."""
-    for limit in sorted(edge.limits.values(), key=lambda limit: limit.accuracy):
-        if not limit.bounded:
-            continue
-        grow_X = grow_S = True
+    limits = sorted((limit for limit in edge.limits.values() if limit.bounded), key=lambda one: one.accuracy)
+    for limit in limits:
+        grow_X, grow_S = not any(one.unique_X for one in limits), not any(one.unique_S for one in limits)
         if edge.simple and edge.behind and len(edge.limits) == 1:
             # The side that lost an eigenvalue is still unique, or the crossing would not be simple.
             grow_X = bool((edge.behind.structure.ranks(system)[0] == limit.rank_X).all())

@@ -101,7 +101,7 @@ def _closed_in(system: System, track: Track, end: fmpq, digits: int) -> Track:
 
 def _climbing(system: System, node: Node, end: fmpq, policy: Endgame) -> Track:
     """The endgame's own choice of precision rests on estimates, so a stall is tried again with more."""
-    bits = system.wider(policy.digits * log2(10) if policy.near else node.bits).bits
+    bits = system.wider(policy.digits * log2(10) if policy.near and not system.noise else node.bits).bits
     pieces: list[Piece] = []
     while True:
         result = follow(system.at(bits), node, end, policy)
