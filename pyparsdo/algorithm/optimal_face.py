@@ -20,6 +20,7 @@ from ..numerics.arithmetic import (
     bits_of,
     congruence,
     double,
+    eigenvalues,
     is_wide,
     like,
     matmul,
@@ -226,7 +227,10 @@ def _primal_directions(frame: _Frame) -> Directions:
     K = frame.with_B(frame.kept)
     coordinates = Coordinates([np.hstack(pair) for pair in zip(frame.kept, frame.in_B, strict=True)])
     G = coordinates.constraint_map(frame.system, K)
-    D = coordinates.scatter(_null_space(matmul(G.T, G), lambda v: G @ v, frame.tolerance).T)
+    null = _near_identity(frame, coordinates, G) if not is_wide(G) and G.shape[1] > 2 * len(G) > 0 else None
+    if null is None:
+        null = _null_space(matmul(G.T, G), lambda v: G @ v, frame.tolerance)
+    D = coordinates.scatter(null.T)
 
     def whole(z: Array) -> Matrices:
         return [
@@ -234,6 +238,26 @@ def _primal_directions(frame: _Frame) -> Directions:
         ]
 
     return [d[..., : T.shape[2], : T.shape[2]] for d, T in zip(D, frame.T, strict=True)], whole
+
+
+def _near_identity(frame: _Frame, coordinates: Coordinates, G: Array) -> Array | None:
+    """The null vector of G that is nearest to the identity on T, as a column, if it is definite there.
+
+    It then serves for all the others, which are many where the constraints are few.
+    """
+    masks = [np.hstack([kept, 0 * in_B]) for kept, in_B in zip(frame.kept, frame.in_B, strict=True)]
+    on_T = coordinates.gather([1.0 * mask[:, :, None] * mask[:, None] for mask in masks]) > 0
+    w = coordinates.gather([mask[:, None] * np.eye(mask.shape[1]) for mask in masks])
+    zero = max(FINEST, frame.tolerance) * max(1.0, size(G))
+    free = decomposed(G[:, ~on_T], zero, full=bool((~on_T).sum() < len(G)))
+    rows = decomposed(free.cokernel.T @ G[:, on_T], zero, full=False).right
+    w[on_T] -= rows @ w[on_T] @ rows
+    w[~on_T] = -(G @ w @ free.left / free.values) @ free.right
+    for D, mask in zip(coordinates.scatter(w), masks, strict=True):
+        part = D * mask[:, :, None] * mask[:, None] + (1 - mask[:, None]) * np.eye(mask.shape[1])
+        if not eigenvalues(part).min(initial=1.0) > SLACK * COARSE * size(w):
+            return None
+    return np.asarray(w[:, None] / size(w))
 
 
 def _dual_directions(frame: _Frame) -> Directions:
