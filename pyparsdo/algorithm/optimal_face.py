@@ -255,7 +255,7 @@ def _near_identity(frame: _Frame, coordinates: Coordinates, G: Array) -> Array |
     w[~on_T] = -(G @ w @ free.left / free.values) @ free.right
     for D, mask in zip(coordinates.scatter(w), masks, strict=True):
         part = D * mask[:, :, None] * mask[:, None] + (1 - mask[:, None]) * np.eye(mask.shape[1])
-        if not eigenvalues(part).min(initial=1.0) > SLACK * COARSE * size(w):
+        if not eigenvalues(part).min(initial=1.0) > SLACK * COARSE * max(1.0, size(w)):
             return None
     return np.asarray(w[:, None] / size(w))
 

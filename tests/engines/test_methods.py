@@ -1,11 +1,15 @@
 """Which method of the embedded engine settles each kind of point, and what follows if it fails."""
 
+from dataclasses import replace
+
 import engine_problems as problems
 import pytest
 from flint import fmpq
 
 from pyparsdo.engines.embedded import EmbeddedEngine, endgame, engine, local_dimension, stepping
-from pyparsdo.errors import IllConditioned, NoConvergence
+from pyparsdo.errors import IllConditioned, NoConvergence, Unclear
+from pyparsdo.local.linearization import Linearization
+from pyparsdo.numerics.effort import allowing, spend
 from pyparsdo.numerics.journal import recording
 
 DIGITS = 30
@@ -85,3 +89,40 @@ def test_a_local_dimension_that_is_not_computed_is_in_the_journal(monkeypatch):
     with recording() as journal:
         assert EmbeddedEngine().component(known.system, known.limit(fmpq(1, 2), [2], [1])).dimension is None
     assert journal.failures == {"local dimension": {"TooLarge": 1}}
+
+
+def blurred_crossing(monkeypatch):
+    """A crossing of rounded data, at which deflation leaves an error as large as the other eigenvalues."""
+    sharpen = engine.sharpen_crossing
+    monkeypatch.setattr(engine, "sharpen_crossing", lambda *given: replace(sharpen(*given), accuracy=1.0))
+    return settled(problems.rounded_elliptope(), *CROSSING[1:])
+
+
+def test_the_endgame_looks_closer_at_a_blurred_point(monkeypatch):
+    track, methods, failures = blurred_crossing(monkeypatch)
+    assert (methods, failures) == ({"tracking", "deflation", "endgame"}, {})
+    assert track.limit.clear
+
+
+def test_a_blurred_point_stands_if_the_closer_look_fails(monkeypatch):
+    def fail(*_):
+        raise Unclear("planted")
+
+    monkeypatch.setattr(endgame.Endgame, "decide", fail)
+    track, _, failures = blurred_crossing(monkeypatch)
+    assert failures["closer look"] == {"Unclear": 1}
+    assert track.outcome == "event" and not track.limit.clear
+
+
+@pytest.mark.parametrize(("one_place", "outcome"), [(1e-3, "end"), (10, "deferred")])
+def test_a_wide_track_is_put_off_only_if_it_gets_nowhere(monkeypatch, one_place, outcome):
+    known, spent = problems.crossing(fmpq(1, 10)), []
+    monkeypatch.setattr(stepping, "ONE_PLACE", one_place)
+    monkeypatch.setattr(Linearization, "benign", False)
+    decide = endgame.Endgame.decide
+    monkeypatch.setattr(endgame.Endgame, "decide", lambda *a: (spend(1e9), spent.append(1), decide(*a))[-1])
+    with allowing(2.5e9):
+        policy = endgame.Endgame(DIGITS, fmpq(-1), near=False)
+        track = stepping.follow(known.system.wider(100), known.node(-1.0, [1]), fmpq(1), policy)
+    assert track.outcome == outcome
+    assert (len(spent) > 2) == (outcome == "end")
