@@ -43,7 +43,7 @@ from ..sdp.system import Matrices, System
 from ..sdp.track import Limit
 from ..settings import COARSE, ROUGH, ROUNDOFF, SAFETY, SLACK
 from ..settings.algorithm import DEFINITE, FINEST, WITNESS
-from ..settings.tracking import CONSISTENT
+from ..settings.tracking import CONSISTENT, NOISE_MARGIN
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ class Face:
     far_X: Matrices
     far_y: Array
     may_grow: tuple[bool, bool] = True, True
-    """False for X, or for S, if it is known to be unique."""
+    """False for X, or for S, if its rank is known to be the largest."""
+    blur: float = 0.0
+    """That of the limit from which it was found."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,8 @@ Directions = tuple[Matrices, Callable[[Array], Matrices]]
 def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: bool = True) -> Face:
     """A maximally complementary solution at the limit's ε. Raises NumericalError if the ranks are unclear."""
     X, y, epsilon = [double(x) for x in limit.X], double(limit.y), float(limit.epsilon)
-    grow_X, grow_S = grow_X and not limit.unique_X, grow_S and not limit.unique_S
-    face = Face(X, y, limit.rank_X, limit.rank_S, X, y, (grow_X, grow_S))
+    grow_X, grow_S = grow_X and not limit.maximal_X, grow_S and not limit.maximal_S
+    face = Face(X, y, limit.rank_X, limit.rank_S, X, y, (grow_X, grow_S), limit.blur)
     if not (grow_X or grow_S) or (limit.rank_X + limit.rank_S == system.sizes).all():
         return face
     with precision(limit.bits):
@@ -122,20 +124,23 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
         if rough:
             _check_witness(system.slack(face.y, epsilon), system.stack(rank), least)
     if dX is not None or dy is not None:
-        _check_optimal(system, face, epsilon, frame.tolerance, limit.accuracy)
+        _check_optimal(system, face, epsilon, frame.tolerance, min(limit.accuracy, limit.turn))
     return face
 
 
 def joined(system: System, face: Face, limit: Limit) -> Face:
     """The face, in the light of another limit at its point.
 
-    A direction can be so nearly feasible that one limit takes it for one, while the other rules it out.
+    A direction can be so nearly feasible that one limit takes it for one, while the other rules it out
+    or is sharp enough to see that it is not.
     Or the solution moves along it on an interval that is narrower than the error of its ends. They are
     one point then, and the mean of their solutions has its ranks.
     """
     too_large = (face.rank_X > limit.rank_X).any(), (face.rank_S > limit.rank_S).any()
-    if (limit.unique_X and too_large[0]) or (limit.unique_S and too_large[1]):
+    if (limit.maximal_X and too_large[0]) or (limit.maximal_S and too_large[1]):
         return optimal_face(system, limit, grow_X=face.may_grow[0], grow_S=face.may_grow[1])
+    if any(too_large) and limit.turn < np.inf and SLACK * limit.blur < face.blur:
+        face = optimal_face(system, limit, grow_X=face.may_grow[0], grow_S=face.may_grow[1])
     if limit.turn == np.inf or ((limit.rank_X <= face.rank_X) & (limit.rank_S <= face.rank_S)).all():
         return face
     other = optimal_face(system, limit)
@@ -206,7 +211,8 @@ def _frame(system: System, limit: Limit) -> _Frame:
     if not 0 < error < COARSE:
         raise IllConditioned("the subspaces at a singular point are not accurate enough to decide its ranks")
     in_B, in_T = ([used_columns(counts) for counts in side] for side in (ranks, slacks))
-    if (tolerance := min(SAFETY * error, error**0.5 / SLACK)) > ROUGH:
+    # An angle that was measured needs less of a margin than one that was estimated.
+    if (tolerance := min(SAFETY * accuracy / margin, NOISE_MARGIN * limit.turn, error**0.5 / SLACK)) > ROUGH:
         # The square of such a tolerance is above the rounding of doubles, so they decide as well.
         system, B, T = (
             system.at(DOUBLE).here(float(limit.epsilon)),

@@ -72,7 +72,7 @@ class Limit:
     `bounded` is false and X and y are the last ones computed. The tracked solution is known to go on
     beyond the point, optimal and with no other singular point, for the distance `continues`.
     `turn` is the error of the ranges of X and S, if more is known of it than `accuracy` tells.
-    `unique_X` and `unique_S` say that no other X, or no other S, is optimal at the point.
+    `maximal_X` and `maximal_S` say that no optimal X, or no optimal S, has a larger rank at the point.
     `margin` is the least eigenvalue that stays positive, if the engine knows it.
     """
 
@@ -89,14 +89,19 @@ class Limit:
     certified: bool = False
     continues: float = 0.0
     turn: float = math.inf
-    unique_X: bool = False
-    unique_S: bool = False
+    maximal_X: bool = False
+    maximal_S: bool = False
     margin: float = math.inf
 
     @property
+    def blur(self) -> float:
+        """The error of the ranges of X and S."""
+        return min(self.accuracy / self.margin, self.turn)
+
+    @property
     def clear(self) -> bool:
-        """Whether the ranges of X and S are known well enough to decide the ranks of other solutions."""
-        return min(self.accuracy / self.margin, self.turn) < COARSE
+        """Whether they are known well enough to decide the ranks of other solutions."""
+        return self.blur < COARSE
 
 
 @dataclass(frozen=True)

@@ -39,15 +39,15 @@ def test_a_limit_too_rough_to_tell_the_two_apart_decides_nothing():
         dual_rank(1e-6, 1e-8)
 
 
-def test_a_point_needs_no_subspaces_if_each_side_shows_one_matrix_to_be_unique():
+def test_a_point_needs_no_subspaces_if_each_side_shows_one_rank_to_be_the_largest():
     """X = diag(1, 0) and S = 0, from limits that are too rough for any search on T."""
     system = System(Problem(A=[np.diag([1.0, 0]), np.eye(2)], b=[1, 1], C=np.eye(2), C_bar=np.eye(2)).data)
     X, y = [np.diag([1.0, 0.0])[None]], np.array([0.0, 1.0])
     limit = Limit(fmpq(0), fmpq(0), X, y, np.array([1]), np.array([0]), 0.1, 0.1, DOUBLE)
-    edge = Edge("point", fmpq(0), limits={-1: replace(limit, unique_X=True)})
+    edge = Edge("point", fmpq(0), limits={-1: replace(limit, maximal_X=True)})
     find_face(system, edge)
     assert edge.face is None
-    edge.limits[1] = replace(limit, unique_S=True)
+    edge.limits[1] = replace(limit, maximal_S=True)
     find_face(system, edge)
     assert (edge.face.rank_X, edge.face.rank_S) == (1, 0)
 

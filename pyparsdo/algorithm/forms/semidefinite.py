@@ -113,7 +113,8 @@ def find_face(system: System, edge: Edge) -> None:
     """Give the edge a maximally complementary solution, or the reason why it has none."""
     limits = sorted((limit for limit in edge.limits.values() if limit.bounded), key=lambda one: one.accuracy)
     for limit in limits:
-        grow_X, grow_S = not any(one.unique_X for one in limits), not any(one.unique_S for one in limits)
+        grow_X = not any(one.maximal_X and (one.rank_X == limit.rank_X).all() for one in limits)
+        grow_S = not any(one.maximal_S and (one.rank_S == limit.rank_S).all() for one in limits)
         if edge.simple and edge.behind and len(edge.limits) == 1:
             # The side that lost an eigenvalue is still unique, or the crossing would not be simple.
             grow_X = bool((edge.behind.structure.ranks(system)[0] == limit.rank_X).all())

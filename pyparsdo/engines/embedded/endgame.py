@@ -144,7 +144,7 @@ class Endgame:
                 and _is_located(series, pole, blur)
                 and (ending := _finish(series, pole, max(goal, blur)))
             ):
-                if ending.limit and at.node.structure.regular and any(w is monitors[-1] for w in others):
+                if ending.limit and any(w is monitors[-1] for w in others):
                     ending = _regular(at, pole, ending, ending.limit)
                 return Decision(series, pole.t, ending)
             if (jump := _jump(series, pole, goal)) is not None:
@@ -158,9 +158,10 @@ class Endgame:
 
 def _regular(at: Linearization, pole: Pole, ending: Track, limit: Limit) -> Track:
     """An event at which the Jacobian has no pole. It is simple if one eigenvalue crosses zero."""
-    crossing = round(pole.order) == pole.root == lost_rank(at.system, at.node, limit) == 1
-    limit = at_regular_point(at.system, at.node, limit)
-    return replace(ending, limit=limit, evidence="simple" if crossing and limit.bounded else "multiple")
+    transversal = limit.bounded and round(pole.order) == pole.root == 1
+    simple = transversal and at.node.structure.regular and lost_rank(at.system, at.node, limit) == 1
+    limit = at_regular_point(at.system, at.node, limit, transversal=transversal)
+    return replace(ending, limit=limit, evidence="simple" if simple else "multiple")
 
 
 def _felt(at: Linearization, gain: Real) -> Real:

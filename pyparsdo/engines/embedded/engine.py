@@ -15,7 +15,7 @@ from ...numerics.journal import attempting, gave_way
 from ...sdp.node import Node, work
 from ...sdp.system import System
 from ...sdp.track import Limit, Piece, Track, cluster_radius
-from ...settings import ACCURATE, above
+from ...settings import ACCURATE, SLACK, above
 from ...settings.tracking import DOUBLINGS, EXACT_DIGITS, SMALL_WORK, bits_for
 from ..protocol import Component
 from . import local_dimension
@@ -73,9 +73,8 @@ def _sharpened(system: System, track: Track, end: fmpq, digits: int) -> Track:
         closer = _closed_in(system, track, end, max(digits, EXACT_DIGITS))
         if limit is None or closer.outcome in ("deferred", "interrupted"):
             return closer
-        if closer.limit and abs(closer.limit.epsilon - limit.epsilon) <= 2 * (
-            limit.error + closer.limit.error
-        ):
+        found = closer.limit
+        if found and abs(found.epsilon - limit.epsilon) <= round(SLACK**2) * limit.error + found.error:
             return closer
         gave_way("closer look", Unclear("the endgame does not find the point that doubles have located"))
     return replace(track, pieces=[], limit=limit)

@@ -221,12 +221,12 @@ def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing
     speed = size(series.y[1], *(W[1] for W in series.W), *(C[0] for C in series.motion.C)) / abs(series.scale)
     accuracy = (series.tail(pole.t) + max(node.error, system.noise)) * node.magnitude + error * speed
     limit = limit_at(at, series.evaluate(pole.t), error, accuracy)
-    regular = outlook.radius * WITHIN_RADIUS > pole.t and node.structure.regular
-    limit = at_regular_point(system, node, limit) if regular else limit
-    if crossing and regular and lost_rank(system, node, limit) == 1:
-        return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
+    simple = crossing and lost_rank(system, node, limit) == 1
+    if outlook.radius * WITHIN_RADIUS > pole.t:
+        limit = at_regular_point(system, node, limit, transversal=simple)
+        if simple and node.structure.regular:
+            return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
     blur = split_by_noise(system.noise, pole.order) + SPREAD * limit.accuracy / max(speed, 1.0)
-    if not system.noise:
-        # The pole is that of the data in doubles, whose rounding is much beside a tiny eigenvalue.
-        blur += SPREAD * ROUNDOFF * node.magnitude / at.margin * pole.t * abs(series.scale)
+    # The pole is that of the node in doubles, whose error is much beside a tiny eigenvalue.
+    blur += SPREAD * node.error * node.magnitude / at.margin * pole.t * abs(series.scale)
     return Track("event", node, [series.piece(pole.t)], replace(limit, error=exact(error + blur)))
