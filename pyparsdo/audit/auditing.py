@@ -16,7 +16,7 @@ from .readings import Reader, Reading, claimed_ranks
 from .report import Audit, Finding
 from .structure import possible_ranks, span, tiling_findings
 from .thresholds import RESIDUAL, SEPARATED
-from .witnesses import is_maximal
+from .witnesses import uncertified
 
 
 def audit(
@@ -96,15 +96,15 @@ def _check(reader: Reader, part: Interval | Point, findings: list[Finding]) -> l
     if best is None:
         return readings
     doubted = any(finding.decisive for finding in findings) or False in (part.attained_X, part.attained_S)
-    uncertified = not doubted and not is_maximal(reader, best, ranks)
-    if hidden := uncertified and not best.margin > SEPARATED:
+    sides = "XS" if doubted else uncertified(reader, best, ranks)
+    if hidden := bool(sides) and not doubted and not best.margin > SEPARATED:
         message = (
             "a larger rank is not ruled out: an eigenvalue is too small for a certificate or a fresh solve"
         )
         findings.append(Finding("rank", *span(part), message, decisive=False))
     # The first part is solved in any case, as a check that owes nothing to the stored path.
-    if doubted or (uncertified and not hidden) or not reader.solves:
-        findings += fresh_findings(reader, best, ranks)
+    if (sides and not hidden) or not reader.solves:
+        findings += fresh_findings(reader, best, ranks, sides)
         reader.solves += 1
     return readings
 

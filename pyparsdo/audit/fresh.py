@@ -14,8 +14,8 @@ from .thresholds import SEPARATED, SOLVED, SUBSTANTIAL
 from .witnesses import Subspace
 
 
-def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks) -> Iterator[Finding]:
-    """The values agree, and the solver finds no solution of larger rank."""
+def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks, sides: str) -> Iterator[Finding]:
+    """The values agree, and the solver finds no larger rank for these `sides`, X or S or both."""
     model, eps = reader.model.at(reading.epsilon), reading.epsilon
     fresh, stored = solve(model, eps), reader.solution(eps).V
     (primal, dual), (size_X, size_S) = model.residuals(eps, fresh), model.sizes(eps, stored)
@@ -28,12 +28,12 @@ def fresh_findings(reader: Reader, reading: Reading, ranks: Ranks) -> Iterator[F
     elif not abs(value - reading.value) <= error + SOLVED * reading.size:
         message = f"the minimum is {value:.9g}, not {reading.value:.9g} (both without the offset)"
         yield Finding("fresh solve", eps, eps, message)
-    elif reading.margin > SEPARATED:
-        yield from _larger_ranks(reader, eps, stored, fresh, ranks)
+    elif sides and reading.margin > SEPARATED:
+        yield from _larger_ranks(reader, eps, stored, fresh, ranks, sides)
 
 
 def _larger_ranks(
-    reader: Reader, eps: float, stored: Triple, fresh: Triple, ranks: Ranks
+    reader: Reader, eps: float, stored: Triple, fresh: Triple, ranks: Ranks, sides: str
 ) -> Iterator[Finding]:
     """An interior-point method tends to a maximally complementary solution, which must vanish on T."""
     model = reader.model.at(eps)
@@ -41,7 +41,7 @@ def _larger_ranks(
     layout = model.layout
     (T,) = layout.projectors(-stored.X / size_X - stored.S / size_S, layout.rows - np.add(*ranks))
     for name, M, size in zip("XS", (fresh.X, fresh.S), model.sizes(eps, fresh), strict=True):
-        if (weight := norm(Subspace(model, T).part(M)) / size) > SUBSTANTIAL:
+        if name in sides and (weight := norm(Subspace(model, T).part(M)) / size) > SUBSTANTIAL:
             message = (
                 f"an optimal {name} has a larger rank than is claimed, with the weight {weight:.2g} on T"
             )

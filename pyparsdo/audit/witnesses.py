@@ -83,8 +83,8 @@ def survives(reader: Reader, reading: Reading, ranks: Ranks, side: int) -> bool:
     return bool(values[layout.largest(values, ranks[side])].min(initial=1.0) > reading.margins[side] / CLEAR)
 
 
-def is_maximal(reader: Reader, reading: Reading, ranks: Ranks) -> bool:
-    """Whether a certificate shows that every optimal X and S vanishes on T. If not, nothing is known.
+def uncertified(reader: Reader, reading: Reading, ranks: Ranks) -> str:
+    """Those of X and S of which no certificate shows that every optimal one vanishes on T.
 
     Every optimal X lies on the face B + T. If some Aᵀy equals the projector on T there, then all of them
     have the same trace on T, which is zero. Likewise every optimal S lies on the face N + T, and has the
@@ -92,9 +92,9 @@ def is_maximal(reader: Reader, reading: Reading, ranks: Ranks) -> bool:
     """
     model, eps = reader.model.at(reading.epsilon), reading.epsilon
     if sum(map(sum, ranks)) == model.layout.rows.sum():
-        return True
+        return ""
     if not reading.margin > math.sqrt(reading.error):
-        return False
+        return "XS"
     V, layout = reader.solution(eps).V, model.layout
     size_X, size_S = model.sizes(eps, V)
     # X - S has B, T and N as its positive, zero and negative eigenspaces.
@@ -103,7 +103,9 @@ def is_maximal(reader: Reader, reading: Reading, ranks: Ranks) -> bool:
     # The faces are as accurate as the solution, divided by the gap between the eigenvalues.
     tilt = reading.floor / reading.margin
     y = primal.multipliers(T)
-    if not norm(primal.part(model.A_transposed @ y) - T) + tilt * norm(y) <= SEPARATED:
-        return False
     D = T - Subspace(model, layout.identity() - B, outside=True).matrix(model.A @ T)
-    return norm(model.A @ D) * max(1.0, norm(V.y) / size_S) + tilt * norm(D) <= SEPARATED
+    traces = (
+        norm(primal.part(model.A_transposed @ y) - T) + tilt * norm(y),
+        norm(model.A @ D) * max(1.0, norm(V.y) / size_S) + tilt * norm(D),
+    )
+    return "".join(name for name, bound in zip("XS", traces, strict=True) if not bound <= SEPARATED)

@@ -242,7 +242,7 @@ def test_a_fresh_solve_contradicts_a_wrong_value():
     reader = Reader(solved("triangle"))
     interval = reader.result.intervals[1]
     (reading,) = reader.read([1.0], interval, [])
-    (finding,) = fresh.fresh_findings(reader, replace(reading, value=reading.value + 1e-3), ((2,), (1,)))
+    (finding,) = fresh.fresh_findings(reader, replace(reading, value=reading.value + 1e-3), ((2,), (1,)), "")
     assert finding.decisive
 
 

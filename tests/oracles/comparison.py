@@ -36,7 +36,7 @@ def differences(case: Case, result: Any, digits: int = 12) -> Iterator[str]:
         middles = [between(real(i.lo), real(i.hi), 0.5, case.unit) for i in result.intervals]
         spans = [sum(end < middle for end in ends[1:-1]) for middle in middles]
         matches = [
-            min(transitions, key=lambda t: abs(real(t.position) - mp.mpf(point.digits)), default=None)
+            min(transitions, key=lambda t: _distance(real(t.position), point), default=None)
             for point in result.transition_points
         ]
     if any(left.hi != right.lo for left, right in pairwise(result.intervals)):
@@ -109,6 +109,11 @@ def close(case: Case, got: float | str, want: Real, digits: int) -> bool:
         return True
     relative = max(mp.mpf(10) ** (1 - digits), 2 * ROUNDOFF if isinstance(got, float) else 0)
     return bool(error <= relative * max(abs(want), min(case.unit, 1)))
+
+
+def _distance(position: Any, point: Any) -> tuple[float, Any]:
+    """The double tells apart what a few digits do not, and many digits what the double does not."""
+    return abs(float(position) - point.epsilon), abs(position - mp.mpf(point.digits))
 
 
 def _transition(case: Case, point: Any, transition: Transition | None, digits: int) -> Iterator[str]:
