@@ -12,7 +12,7 @@ import numpy as np
 from flint import fmpq
 
 from ..errors import Unclear
-from ..local.limits import at_regular_point, full_matrices, limit_at, lost_rank
+from ..local.limits import full_matrices, limit_at, lost_rank, with_largest_ranks
 from ..local.linearization import Linearization, Step, null_vectors
 from ..local.newton import correct, moved, narrowed, step_size
 from ..local.noise import shake
@@ -165,7 +165,7 @@ def invariancy_end(at: Linearization, end: fmpq) -> Track:
         error = _crossing_error(at, last, along, span, accuracy)
     limit = limit_at(at, last, error, max(accuracy, error) if not free else ROUGH)
     if node.structure.regular and lost_rank(system, node, limit) == 1:
-        limit = at_regular_point(system, node, limit, transversal=True)
+        limit = with_largest_ranks(system, node, limit, regular=True, transversal=True)
         return Track("event", node, [_line(node, along, span, reach)], limit, evidence="simple")
     inside = _INSIDE * min(1.0, reach) if free else 0.0
     near = moved(node, along, inside, inside * span)

@@ -128,29 +128,6 @@ def optimal_face(system: System, limit: Limit, *, grow_X: bool = True, grow_S: b
     return face
 
 
-def joined(system: System, face: Face, limit: Limit) -> Face:
-    """The face, in the light of another limit at its point.
-
-    A direction can be so nearly feasible that one limit takes it for one, while the other rules it out
-    or is sharp enough to see that it is not.
-    Or the solution moves along it on an interval that is narrower than the error of its ends. They are
-    one point then, and the mean of their solutions has its ranks.
-    """
-    too_large = (face.rank_X > limit.rank_X).any(), (face.rank_S > limit.rank_S).any()
-    if (limit.maximal_X and too_large[0]) or (limit.maximal_S and too_large[1]):
-        return optimal_face(system, limit, grow_X=face.may_grow[0], grow_S=face.may_grow[1])
-    if any(too_large) and limit.turn < np.inf and SLACK * limit.blur < face.blur:
-        face = optimal_face(system, limit, grow_X=face.may_grow[0], grow_S=face.may_grow[1])
-    if limit.turn == np.inf or ((limit.rank_X <= face.rank_X) & (limit.rank_S <= face.rank_S)).all():
-        return face
-    other = optimal_face(system, limit)
-    rank_X, rank_S = np.maximum(face.rank_X, other.rank_X), np.maximum(face.rank_S, other.rank_S)
-    if (rank_X + rank_S > system.sizes).any():
-        raise Inconsistent("the solutions on the two sides of a singular point are not complementary")
-    X, y = [(a + b) / 2 for a, b in zip(face.X, other.X, strict=True)], (face.y + other.y) / 2
-    return Face(X, y, rank_X, rank_S, X, y)
-
-
 def _ranked_spectra(M: Matrices, ranks: Matrices) -> tuple[list[tuple[Array, Array]], Matrices, float]:
     """The eigenpairs of -M, the masks of those within the ranks, and M's least eigenvalue among these."""
     spectra: list[tuple[Array, Array]] = [spectrum(-a) for a in M]

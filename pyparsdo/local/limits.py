@@ -65,23 +65,26 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Re
     )
 
 
-def at_regular_point(system: System, node: Node, limit: Limit, *, transversal: bool) -> Limit:
-    """The limit, if the Newton system gains no kernel there, with the ranks that this shows to be largest.
+def with_largest_ranks(
+    system: System, node: Node, limit: Limit, *, regular: bool, transversal: bool
+) -> Limit:
+    """The limit, with the ranks that the way in which it is reached shows to be the largest.
 
-    A side that is unique stays so, unless the other loses rank. And let the eigenvalues of X vanish with a
-    nonzero slope, which is `transversal`, while b stands still. Then every optimal S at the point has the
-    same product with X(ε) as the limit's S, which is of second order, and so it vanishes on T. Likewise
-    for the eigenvalues of S while C stands still.
+    If the point is `regular`, the Newton system gains no kernel there. Then a side that is unique stays so,
+    unless the other loses rank. If it is `transversal`, the path is analytic and its eigenvalues vanish with
+    a nonzero slope. Let those be of X, while b stands still. Then every optimal S at the point has the same
+    product with X(ε) as the limit's S, which is of second order, and so it vanishes on T. Likewise for
+    eigenvalues of S while C stands still.
     """
     structure, (rank_X, rank_S) = node.structure, node.structure.ranks(system)
-    if not structure.strictly_complementary:
+    if not (structure.strictly_complementary and limit.bounded):
         return limit
     keeps_X, keeps_S = bool((rank_X == limit.rank_X).all()), bool((rank_S == limit.rank_S).all())
     linear, moves_b = transversal and system.affine, system.data.moves_b
     return replace(
         limit,
-        maximal_X=(keeps_S and not structure.free_W) or (linear and keeps_X and moves_b),
-        maximal_S=(keeps_X and not structure.free_y) or (linear and keeps_S and not moves_b),
+        maximal_X=(regular and keeps_S and not structure.free_W) or (linear and keeps_X and moves_b),
+        maximal_S=(regular and keeps_X and not structure.free_y) or (linear and keeps_S and not moves_b),
     )
 
 

@@ -8,8 +8,8 @@ from flint import fmpq
 
 from pyparsdo import Problem
 from pyparsdo.algorithm import optimal_face as faces
-from pyparsdo.algorithm.forms.semidefinite import find_face
 from pyparsdo.algorithm.optimal_face import optimal_face
+from pyparsdo.algorithm.point_ranks import find_face
 from pyparsdo.algorithm.tiling import Edge
 from pyparsdo.errors import NumericalError
 from pyparsdo.numerics.arithmetic import DOUBLE

@@ -16,7 +16,7 @@ from ...settings import RELIABLE, ROUGH, ROUNDOFF, SLACK
 from ...settings.tracking import SLICED_UNKNOWNS
 from ..invariancy import invariancy_end, is_invariant, solvable
 from ..maximality import check_maximal
-from ..optimal_face import joined, optimal_face
+from ..point_ranks import find_face
 from ..seeds import seed_at
 from ..singular_points import horizon, singular_point
 from ..switching import switch_branch
@@ -107,18 +107,3 @@ def _opening(system: System, seed: Linearization) -> Opening:
     with precision(seed.system.bits):
         start, structure = Edge("cut", exact(seed.node.epsilon)), seed.node.structure
         return Stretch(start, start, structure, structure.ranks(system), is_invariant(seed)), seed
-
-
-def find_face(system: System, edge: Edge) -> None:
-    """Give the edge a maximally complementary solution, or the reason why it has none."""
-    limits = sorted((limit for limit in edge.limits.values() if limit.bounded), key=lambda one: one.accuracy)
-    for limit in limits:
-        grow_X = not any(one.maximal_X and (one.rank_X == limit.rank_X).all() for one in limits)
-        grow_S = not any(one.maximal_S and (one.rank_S == limit.rank_S).all() for one in limits)
-        if edge.simple and edge.behind and len(edge.limits) == 1:
-            # The side that lost an eigenvalue is still unique, or the crossing would not be simple.
-            grow_X = bool((edge.behind.structure.ranks(system)[0] == limit.rank_X).all())
-            grow_S = not grow_X
-        with attempting("ranks at a point"):
-            face = edge.face or optimal_face(system, limit, grow_X=grow_X, grow_S=grow_S)
-            edge.face = joined(system, face, limit)

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from ...errors import IllConditioned, NoConvergence, Unclear
-from ...local.limits import at_regular_point, full_matrices, limit_at, lost_rank
+from ...local.limits import full_matrices, limit_at, lost_rank, with_largest_ranks
 from ...local.linearization import Linearization, noise_gain
 from ...local.matrix_polynomials import Polynomial
 from ...local.noise import is_hidden, shake
@@ -37,7 +37,7 @@ from ...numerics.arithmetic import (
     roundoff,
     size,
 )
-from ...sdp.track import Limit, Piece, Track
+from ...sdp.track import Piece, Track
 from ...settings import COARSE, RELIABLE, ROUGH, ROUNDOFF, SAFETY, SLACK
 from ...settings.tracking import (
     BEFORE_OBSTACLE,
@@ -144,9 +144,7 @@ class Endgame:
                 and _is_located(series, pole, blur)
                 and (ending := _finish(series, pole, max(goal, blur)))
             ):
-                if ending.limit and any(w is monitors[-1] for w in others):
-                    ending = _regular(at, pole, ending, ending.limit)
-                return Decision(series, pole.t, ending)
+                return Decision(series, pole.t, _judged(at, pole, ending, monitors, others))
             if (jump := _jump(series, pole, goal)) is not None:
                 terms = _terms(series, pole, goal, mid(1 - jump / pole.t))
                 return Decision(series, min(jump, t_end), sighting=replace(sighting, near=True, order=terms))
@@ -156,11 +154,19 @@ class Endgame:
         return Decision(series, _plain_step(series, monitors[-1], t_end), sighting=sighting)
 
 
-def _regular(at: Linearization, pole: Pole, ending: Track, limit: Limit) -> Track:
-    """An event at which the Jacobian has no pole. It is simple if one eigenvalue crosses zero."""
-    transversal = limit.bounded and round(pole.order) == pole.root == 1
-    simple = transversal and at.node.structure.regular and lost_rank(at.system, at.node, limit) == 1
-    limit = at_regular_point(at.system, at.node, limit, transversal=transversal)
+def _judged(
+    at: Linearization, pole: Pole, ending: Track, monitors: list[Array], others: list[Array]
+) -> Track:
+    """The event, with what the poles tell of it. The probe is the last monitor, and `others` have no pole."""
+    assert ending.limit
+    *falling, singular = (all(w is not other for other in others) for w in monitors)
+    poles = [nearest_pole(w) for w, falls in zip(monitors, falling, strict=False) if falls]
+    transversal = pole.root == 1 and all(one and round(one.order) == 1 for one in poles)
+    limit = with_largest_ranks(
+        at.system, at.node, ending.limit, regular=not singular, transversal=transversal
+    )
+    crossing = transversal and limit.bounded and lost_rank(at.system, at.node, limit) == 1
+    simple = crossing and not singular and at.node.structure.regular
     return replace(ending, limit=limit, evidence="simple" if simple else "multiple")
 
 

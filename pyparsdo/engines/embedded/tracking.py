@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import IllConditioned, NoConvergence
-from ...local.limits import at_regular_point, limit_at, lost_rank
+from ...local.limits import limit_at, lost_rank, with_largest_ranks
 from ...local.linearization import Linearization
 from ...local.newton import moved, residual, residual_size
 from ...local.poles import Pole, nearest_pole, split_by_noise
@@ -222,10 +222,10 @@ def _event(series: Series, outlook: _Outlook, pole: Pole, error: float, crossing
     accuracy = (series.tail(pole.t) + max(node.error, system.noise)) * node.magnitude + error * speed
     limit = limit_at(at, series.evaluate(pole.t), error, accuracy)
     simple = crossing and lost_rank(system, node, limit) == 1
-    if outlook.radius * WITHIN_RADIUS > pole.t:
-        limit = at_regular_point(system, node, limit, transversal=simple)
-        if simple and node.structure.regular:
-            return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
+    regular = outlook.radius * WITHIN_RADIUS > pole.t
+    limit = with_largest_ranks(system, node, limit, regular=regular, transversal=simple)
+    if simple and regular and node.structure.regular:
+        return Track("event", node, [series.piece(pole.t)], limit, evidence="simple")
     blur = split_by_noise(system.noise, pole.order) + SPREAD * limit.accuracy / max(speed, 1.0)
     # The pole is that of the node in doubles, whose error is much beside a tiny eigenvalue.
     blur += SPREAD * node.error * node.magnitude / at.margin * pole.t * abs(series.scale)
