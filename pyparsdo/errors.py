@@ -49,6 +49,10 @@ class Unclear(NumericalError):
     """A quantity is neither clearly zero nor clearly not."""
 
 
+class Hidden(Unclear):
+    """It is the rounding of the data that leaves it so, and no more precision can help."""
+
+
 class Inconsistent(NumericalError):
     """Two pieces of evidence contradict each other."""
 

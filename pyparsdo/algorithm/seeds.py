@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..errors import IllConditioned, Inconsistent, NoConvergence, NumericalError, Unclear
+from ..errors import Hidden, IllConditioned, Inconsistent, NoConvergence, NumericalError, Unclear
 from ..local.limits import limit_at
 from ..local.linearization import Linearization, kernel_grams
 from ..local.newton import correct, moved, narrowed, polish, residual, residual_size, settle, step_size
@@ -37,7 +37,7 @@ from ..numerics.rank import rank
 from ..sdp.interior_point import Iterate, central_path
 from ..sdp.node import Node, Structure, factored, work
 from ..sdp.system import System
-from ..settings import SAFETY, SLACK
+from ..settings import COMPILED, SAFETY, SLACK
 from ..settings.algorithm import EXACT_RESIDUAL, FIRST_GUESS, PATIENCE, SEED_PRECISIONS, STEADY
 from ..settings.tracking import CONSISTENT, EXACT_DIGITS, ROUNDING, USABLE, bits_for
 from .optimal_face import optimal_face
@@ -60,7 +60,7 @@ def seed_at(
             continue
         wide = system if least == DOUBLE else system.wider(least)
         with _seeding(wide, allowance), using(f"seed, {(bits := wide.bits)} bits"):
-            place, suggested = number(epsilon, bits), set[bytes]()
+            place, suggested, hidden = number(epsilon, bits), set[bytes](), False
             for earlier, iterate in _landmarks(wide, place, start, fall):
                 start = earlier if bits != DOUBLE or not start or earlier.mu > CONSISTENT**0.75 else start
                 for structure in _structures(wide, earlier, iterate, suggested):
@@ -69,7 +69,10 @@ def seed_at(
                             return _in_lowest_precision(system, establish(wide, node))
                         except NumericalError as error:
                             failure = type(error)(f"no optimal solution with clear ranks was found ({error})")
+                            hidden |= isinstance(error, Hidden)
             gave_way(f"seed, {bits} bits", failure)
+        if hidden and least >= COMPILED[1]:
+            break  # the solution is known far more closely than the data are
     raise failure
 
 
@@ -189,7 +192,7 @@ def establish(system: System, guess: Node) -> Linearization:
     at = clearly_optimal(system, guess)
     node, structure = at.node, guess.structure
     if is_hidden(at, SLACK**2):
-        raise Unclear(_UNCLEAR)
+        raise Hidden("the rounding of the data hides the structure")
     if not at.condition * roundoff(node.y) * SAFETY**2 < 1:
         raise IllConditioned("the Jacobian is nearly singular")
     if structure.regular:

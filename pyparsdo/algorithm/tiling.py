@@ -77,6 +77,10 @@ class Edge:
         edge = self
         if not self.matches(limit):
             edge = Edge("point", limit.epsilon, limit.error, behind=behind)
+        elif self.kind == "cut":
+            # Tracking from the other side stopped within the error of this point.
+            self.kind, self.error = "point", limit.error + abs(limit.epsilon - self.position)
+            self.deferred = None
         elif limit.error < self.error and not self.given:
             self.position, self.error = limit.epsilon, limit.error
         edge.limits[-direction] = limit

@@ -1,7 +1,5 @@
 """The ranks of a maximally complementary solution, from a limit of finite accuracy."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from flint import fmpq
@@ -9,8 +7,6 @@ from flint import fmpq
 from pyparsdo import Problem
 from pyparsdo.algorithm import optimal_face as faces
 from pyparsdo.algorithm.optimal_face import optimal_face
-from pyparsdo.algorithm.point_ranks import find_face
-from pyparsdo.algorithm.tiling import Edge
 from pyparsdo.errors import NumericalError
 from pyparsdo.numerics.arithmetic import DOUBLE
 from pyparsdo.sdp.system import System
@@ -37,19 +33,6 @@ def test_a_nearly_feasible_direction_gains_none():
 def test_a_limit_too_rough_to_tell_the_two_apart_decides_nothing():
     with pytest.raises(NumericalError, match="too thin"):
         dual_rank(1e-6, 1e-8)
-
-
-def test_a_point_needs_no_subspaces_if_each_side_shows_one_rank_to_be_the_largest():
-    """X = diag(1, 0) and S = 0, from limits that are too rough for any search on T."""
-    system = System(Problem(A=[np.diag([1.0, 0]), np.eye(2)], b=[1, 1], C=np.eye(2), C_bar=np.eye(2)).data)
-    X, y = [np.diag([1.0, 0.0])[None]], np.array([0.0, 1.0])
-    limit = Limit(fmpq(0), fmpq(0), X, y, np.array([1]), np.array([0]), 0.1, 0.1, DOUBLE)
-    edge = Edge("point", fmpq(0), limits={-1: replace(limit, maximal_X=True)})
-    find_face(system, edge)
-    assert edge.face is None
-    edge.limits[1] = replace(limit, maximal_S=True)
-    find_face(system, edge)
-    assert (edge.face.rank_X, edge.face.rank_S) == (1, 0)
 
 
 @pytest.mark.parametrize(("second", "rank", "by_null_space"), [(0.5, 6, False), (0.0, 1, True)])

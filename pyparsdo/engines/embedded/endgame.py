@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 from flint import arb, fmpq
 
-from ...errors import IllConditioned, NoConvergence, Unclear
+from ...errors import Hidden, IllConditioned, NoConvergence
 from ...local.limits import full_matrices, limit_at, lost_rank, with_largest_ranks
 from ...local.linearization import Linearization, noise_gain
 from ...local.matrix_polynomials import Polynomial
@@ -131,7 +131,7 @@ class Endgame:
         monitors = [w for w in (*series.resolvents(order), Probe(series).up_to(order)) if w.size]
         pole, others = _nearest(monitors, branches=series.reach(PATH) if thorough and before else np.inf)
         if pole is None and is_hidden(at, SLACK**2):
-            raise Unclear("the rounding of the data hides the structure")
+            raise Hidden("the rounding of the data hides the structure")
         if pole is None or pole.t > FAR * t_end:
             return Decision(series, _plain_step(series, monitors[-1], t_end))
         place, error = mid(series.node.epsilon + series.scale * pole.t), mid(pole.doubt * abs(series.scale))

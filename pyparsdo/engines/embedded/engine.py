@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from ...errors import IllConditioned, Unclear
+from ...errors import Hidden, IllConditioned, Unclear
 from ...local.linearization import Linearization
 from ...local.newton import narrowed
 from ...numerics.arithmetic import exact, log2
@@ -106,7 +106,7 @@ def _climbing(system: System, node: Node, end: fmpq, policy: Endgame) -> Track:
         result = follow(system.at(bits), node, end, policy)
         node, pieces, bits = result.node, [*pieces, *result.pieces], max(bits, result.node.bits)
         most = bits_for(policy.digits) << DOUBLINGS * (result.status is IllConditioned and not system.noise)
-        if result.status in (None, Unclear) or bits >= most:
+        if result.status in (None, Unclear, Hidden) or bits >= most:
             return replace(result, pieces=pieces)
         policy = replace(policy, least=(bits := above(bits)))
 

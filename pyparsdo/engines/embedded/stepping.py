@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from flint import fmpq
 
-from ...errors import IllConditioned, Inconsistent, NoConvergence, NumericalError, Unclear
+from ...errors import Hidden, IllConditioned, Inconsistent, NoConvergence, NumericalError
 from ...local.linearization import Linearization, node_of, noise_gain
 from ...local.newton import narrowed, residual, residual_size, settle
 from ...local.noise import is_hidden
@@ -157,7 +157,7 @@ def _advance(system: System, series: Series, t: Real) -> tuple[Linearization, Re
             at = _settled(system, predicted)
             with precision(system.bits):
                 if system.bits != DOUBLE and is_hidden(at, SLACK):
-                    raise Unclear("the rounding of the data hides the structure")
+                    raise Hidden("the rounding of the data hides the structure")
             # Rounding in the series can exceed its tail; then the corrector has much to do.
             predicted_well = at.correction <= SLACK**2 * usable
             if predicted_well and at.node.error <= min(usable, at.margin / SAFETY):
