@@ -1,5 +1,7 @@
 """The ranks at a singular point, from the limits of the solutions on its two sides."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import Inconsistent
@@ -30,8 +32,9 @@ def find_face(system: System, edge: Edge) -> None:
         with attempting("ranks at a point"):
             face = edge.face or optimal_face(system, limit, grow_X=grow_X, grow_S=grow_S)
             edge.face = _joined(system, face, limit)
-    if edge.face and any(_is_graded(limit) and _leaves(system, edge.face, limit) for limit in limits):
-        edge.face = None
+    if edge.face:
+        outside = any(_is_graded(limit) and _leaves(system, edge.face, limit) for limit in limits)
+        edge.face = None if outside else _with_best_witness(edge.face, limits)
 
 
 def _is_graded(limit: Limit) -> bool:
@@ -68,6 +71,14 @@ def _joined(system: System, face: Face, limit: Limit) -> Face:
     if (mean.rank_X + mean.rank_S > system.sizes).any():
         raise Inconsistent("the solutions on the two sides of a singular point are not complementary")
     return mean
+
+
+def _with_best_witness(face: Face, limits: list[Limit]) -> Face:
+    """A limit that has the face's ranks is a more accurate solution than a step from another."""
+    for limit in limits:
+        if (limit.rank_X == face.rank_X).all() and (limit.rank_S == face.rank_S).all():
+            return replace(face, X=list(map(double, limit.X)), y=double(limit.y))
+    return face
 
 
 def _leaves(system: System, face: Face, limit: Limit) -> bool:
