@@ -74,11 +74,10 @@ def _joined(system: System, face: Face, limit: Limit) -> Face:
 
 
 def _with_best_witness(face: Face, limits: list[Limit]) -> Face:
-    """A limit that has the face's ranks is a more accurate solution than a step from another."""
-    for limit in limits:
-        if (limit.rank_X == face.rank_X).all() and (limit.rank_S == face.rank_S).all():
-            return replace(face, X=list(map(double, limit.X)), y=double(limit.y))
-    return face
+    """A limit that has one of the face's ranks is more accurate on that side than a step from another."""
+    X = next((limit.X for limit in limits if (limit.rank_X == face.rank_X).all()), face.X)
+    y = next((limit.y for limit in limits if (limit.rank_S == face.rank_S).all()), face.y)
+    return replace(face, X=list(map(double, X)), y=double(y))
 
 
 def _leaves(system: System, face: Face, limit: Limit) -> bool:

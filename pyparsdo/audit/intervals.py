@@ -88,6 +88,7 @@ def rank_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
             a, b, c = (reading.margins[side] for reading in (left, middle, right))
             # Towards a singular point, the path may tend to a solution that is not maximally complementary.
             known = any(left.epsilon <= p.epsilon <= right.epsilon for p in reader.result.singular_points)
+            known = known or _only_swells(left, middle, right, side)
             if b <= min(a, c) and _dips(a, b, c) and min(a - left.floor, c - right.floor) > 0 and not known:
                 faults: list[Finding] = []
                 lowest = _lowest(reader, interval, side, (left, middle, right), faults)
@@ -96,6 +97,15 @@ def rank_findings(reader: Reader, interval: Interval, readings: list[Reading]) -
                     message = f"an eigenvalue of {name} falls to zero, as at a transition"
                     finding = Finding("rank", lowest.epsilon, lowest.epsilon, message, decisive)
                     yield side_finding(interval, name, finding)
+
+
+def _only_swells(left: Reading, middle: Reading, right: Reading, side: int) -> bool:
+    """Whether the matrix is far larger than at a neighbour, where the eigenvalue itself is the smaller."""
+    size, margin = middle.sizes[side], middle.margins[side]
+    return any(
+        CLEAR * end.sizes[side] < size and end.margins[side] * (end.sizes[side] / size) < margin
+        for end in (left, right)
+    )
 
 
 def _dips(left: float, middle: float, right: float) -> bool:

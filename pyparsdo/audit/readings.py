@@ -51,6 +51,8 @@ class Reading:
     near_misses: tuple[bool, bool] = (False, False)
     excused: bool = False
     """Whether the error is large only because a side is not attained."""
+    sizes: tuple[float, float] = (1.0, 1.0)
+    """What the margins are relative to."""
 
     @property
     def margin(self) -> float:
@@ -144,7 +146,8 @@ class Reader:
             self._near_miss(V.S, model.C.size(eps), error, overlap),
         )
         excused = bool(faults) and not any(fault.decisive for fault in faults)
-        return Reading(eps, margins, error, self.sense * (reported - offset), size, near_misses, excused)
+        value = self.sense * (reported - offset)
+        return Reading(eps, margins, error, value, size, near_misses, excused, (size_X, size_S))
 
     def _near_miss(self, M: Floats, natural: float, error: float, overlap: float) -> bool:
         """Whether M has a fault as large as the data, of the size `natural`, that its own size hides.

@@ -104,6 +104,6 @@ def test_a_cut_within_the_error_of_a_point_becomes_that_point():
 def test_a_limit_with_the_largest_ranks_is_the_witness():
     system, edge = nearly_parallel(0.0), Edge("point", fmpq(0))
     for side, x in ((-1, [1, 0, 0]), (1, [0.9, 0.1, 0])):
-        edge.limits[side] = replace(vertex(x, np.inf), margin=0.1)
+        edge.limits[side] = replace(vertex(x, np.inf), margin=0.1, accuracy=1e-14)
         find_face(system, edge)
     assert edge.face.X[0].ravel().tolist() == [0.9, 0.1, 0]

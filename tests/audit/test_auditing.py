@@ -20,7 +20,7 @@ from oracles.spectral import box
 import pyparsdo.audit
 from pyparsdo import InputError, Interval, Partition, Problem, partition
 from pyparsdo.audit import audit as run_audit
-from pyparsdo.audit import auditing, fresh, solvers
+from pyparsdo.audit import auditing, fresh, intervals, solvers
 from pyparsdo.audit.equilibrated import Model
 from pyparsdo.audit.readings import Reader, Reading
 
@@ -236,6 +236,18 @@ def test_a_value_that_bends_the_wrong_way_is_caught(convex, middle):
     readings = [Reading(eps, (1.0, 1.0), 0.0, value, 1.0) for eps, value in enumerate([0.0, middle, 0.0])]
     assert list(auditing._concavity(readings, convex=convex))
     assert not list(auditing._concavity(readings, convex=not convex))
+
+
+@pytest.mark.parametrize(("size", "searched"), [(1e9, False), (1e3, True)])
+def test_a_margin_that_dips_only_as_the_matrix_swells_is_no_transition(monkeypatch, size, searched):
+    reader, searches = Reader(solved("triangle")), []
+    monkeypatch.setattr(intervals, "_lowest", lambda *given: searches.append(1) or given[3][1])
+    readings = [
+        Reading(eps, (1.0, margin), 1e-16, 0.0, 1.0, sizes=(1.0, own))
+        for eps, margin, own in ((0.7, 1e-3, 1e3), (0.8, 1e-14, size), (0.9, 1e-10, 1e3))
+    ]
+    assert not list(intervals.rank_findings(reader, reader.result.intervals[1], readings))
+    assert bool(searches) == searched
 
 
 def test_a_fresh_solve_contradicts_a_wrong_value():

@@ -26,6 +26,8 @@ from .tracking import Search
 
 _HEAD_STARTS = (1e-6, 1e-2)
 """Distances from a suspected point at which the endgame tries to start."""
+_BEYOND_DOUBLES = 17
+"""The digits that tell any two doubles apart. Deflation reaches them in double-double."""
 
 
 class EmbeddedEngine:
@@ -129,9 +131,9 @@ def _sharpened_crossing(system: System, track: Track, limit: Limit, digits: int)
     node, piece = track.node, track.pieces[-1]
     if system.noise:
         return sharpen_crossing(system, node, piece, limit, None)
-    if work(system, node) > SMALL_WORK:
-        if log2(limit.error) > -digits * log2(10):
-            limit = sharpen_crossing(system, node, piece, limit, None)
-        if log2(limit.error) <= -digits * log2(10):
-            return limit
-    return sharpen_crossing(system, node, piece, limit, max(digits, EXACT_DIGITS // 2))
+    if work(system, node) <= SMALL_WORK:
+        return sharpen_crossing(system, node, piece, limit, max(digits, EXACT_DIGITS // 2))
+    # The series is that of the data in doubles. What their rounding does to the point, it cannot show.
+    if log2(error := round(SLACK**2) * limit.error) <= -digits * log2(10):
+        return replace(limit, error=error)
+    return sharpen_crossing(system, node, piece, limit, max(digits, _BEYOND_DOUBLES))
