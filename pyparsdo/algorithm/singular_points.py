@@ -10,10 +10,12 @@ from ..local.linearization import Linearization
 from ..numerics.arithmetic import exact
 from ..numerics.effort import Interrupted, allowing
 from ..numerics.journal import attempting
+from ..sdp.node import work
 from ..sdp.system import System
 from ..sdp.track import Limit, Piece, Track, cluster_radius
 from ..settings import RELIABLE, SLACK
 from ..settings.algorithm import MAX_DETOURS
+from ..settings.tracking import SMALL_WORK
 from .charts import digits_in_chart
 from .invariancy import line_to
 from .seeds import allowance_for
@@ -84,6 +86,8 @@ def _sharpened(job: Job, tiling: Tiling, track: Track, edge: Edge, end: fmpq, di
     if limit and (other := _same_branch(tiling.system, track, limit, edge, direction)):
         return replace(track, limit=other)
     # A point that is already known only has to be recognized.
+    if limit and _is_same_crossing(system, track, limit, edge):
+        return replace(track, limit=replace(limit, error=max(limit.error, edge.error)))
     try:
         with allowing(allowance_for(system, job.allowance)):
             result = engine.sharpen(
@@ -98,6 +102,12 @@ def _sharpened(job: Job, tiling: Tiling, track: Track, edge: Edge, end: fmpq, di
             result, pieces=track.pieces if result.outcome == "event" else _up_to_node(track, direction)
         )
     return replace(result, pieces=[*_up_to_node(track, direction), *result.pieces])
+
+
+def _is_same_crossing(system: System, track: Track, limit: Limit, edge: Edge) -> bool:
+    """Whether doubles show that well enough, which only a large problem is content with."""
+    simple = edge.simple and track.evidence == "simple" and work(system, track.node) > SMALL_WORK
+    return simple and limit.clear and float(limit.error) <= RELIABLE and edge.matches(limit)
 
 
 def _same_branch(system: System, track: Track, limit: Limit, edge: Edge, direction: int) -> Limit | None:

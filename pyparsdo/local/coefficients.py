@@ -8,10 +8,19 @@ from ..sdp.system import Matrices
 from .linearization import Linearization, Step
 from .motion import Motion
 
+_TALL = 6
+
+
+def _room(a: Array, terms: int) -> Array:
+    """Tall matrices are held column by column, so that sums over the terms run along long vectors."""
+    if a.ndim == 3 and a.shape[1] > _TALL * max(1, a.shape[2]):
+        return transpose(zeros((terms, *transpose(a).shape), a))
+    return zeros((terms, *a.shape), a)
+
 
 def series_from(first: Matrices, order: int) -> Matrices:
     """Series of this order with these constant terms, and zeros for the rest."""
-    result = [zeros((order + 1, *a.shape), a) for a in first]
+    result = [_room(a, order + 1) for a in first]
     for series, a in zip(result, first, strict=True):
         series[0] = a
     return result

@@ -10,6 +10,7 @@ from ..numerics.arithmetic import (
     Array,
     Real,
     cast,
+    compiled,
     congruence,
     double,
     inverse,
@@ -61,9 +62,11 @@ def step_size(node: Node, step: Step) -> Real:
 def moved(node: Node, step: Step, length: Real = 1, epsilon: Real = 0) -> Node:
     """The node plus `length` times the step, with ε changed by `epsilon`."""
     dY, dW, dy = step
-    sides = zip(node.Y, dY, strict=True), zip(node.W, dW, strict=True)
-    Y, W = ([like(a + d * length, a) for a, d in side] for side in sides)
-    return replace(node, epsilon=mid(node.epsilon + epsilon), Y=Y, W=W, y=like(node.y + dy * length, node.y))
+    sides = zip(node.Y, dY, strict=True), zip(node.W, dW, strict=True), [(node.y, dy)]
+    Y, W, (y,) = (
+        [like(a + (like(d, a) if compiled(a) else d) * length, a) for a, d in side] for side in sides
+    )
+    return replace(node, epsilon=mid(node.epsilon + epsilon), Y=Y, W=W, y=y)
 
 
 def normalized(node: Node) -> Node:

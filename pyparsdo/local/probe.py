@@ -70,7 +70,7 @@ class _Response(Coefficients):
             pushed = panel.times(series.S[p][1 : k + 1], earlier)
             pushed = pushed + panel.times(self.S[p][:begun], Y[k::-1][:begun])
             R.append(-pushed - series.motion.pushed(p, self.Y[p], k))
-            Q[k] = sum_of_products(Y[k:0:-1], self.W[p][:k])
+            Q[k] = sum_of_products(Y[1 : k + 1], self.W[p][k - 1 :: -1])
             turned = panel.outer(earlier, series.P[p][1 : k + 1])
             packed.append(turned * 2 + panel.outer(Q[: k + 1], Y[k::-1]))
         self.put(k, series.at.solve(-self._image(k, packed), R, steer=False))

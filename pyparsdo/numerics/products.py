@@ -120,7 +120,8 @@ def sum_of_products(a: Array, b: Array) -> Array:
         return matmul(a[0], b[0])
     if compiled(a) or (rows == 1 and not is_wide(a)):
         return einsum("ikab,ikbc->kac", a, b)
-    if count < _MANY and not is_wide(a):
+    # Columns that follow each other in memory lie side by side already.
+    if count < _MANY and not is_wide(a) and a.strides[0] != inner * a.strides[3]:
         total: Array = np.add.reduce(a @ b)
         return total
     side_by_side = a.transpose(1, 2, 0, 3).reshape(count, rows, terms * inner)

@@ -127,13 +127,7 @@ def _starts(system: System, track: Track) -> Iterator[tuple[Node, list[Piece]]]:
 
 
 def _sharpened_crossing(system: System, track: Track, limit: Limit, digits: int) -> Limit:
-    """In doubles if they are enough for a large problem, and otherwise to more digits than a double has."""
-    node, piece = track.node, track.pieces[-1]
-    if system.noise:
-        return sharpen_crossing(system, node, piece, limit, None)
-    if work(system, node) <= SMALL_WORK:
-        return sharpen_crossing(system, node, piece, limit, max(digits, EXACT_DIGITS // 2))
-    # The series is that of the data in doubles. What their rounding does to the point, it cannot show.
-    if log2(error := round(SLACK**2) * limit.error) <= -digits * log2(10):
-        return replace(limit, error=error)
-    return sharpen_crossing(system, node, piece, limit, max(digits, _BEYOND_DOUBLES))
+    """Exact data need more than doubles, whose own error does not show what rounding the data has done."""
+    least = EXACT_DIGITS // 2 if work(system, track.node) <= SMALL_WORK else _BEYOND_DOUBLES
+    wanted = None if system.noise else max(digits, least)
+    return sharpen_crossing(system, track.node, track.pieces[-1], limit, wanted)
