@@ -1,17 +1,18 @@
 """The limit of a tracked solution at a singular point, and its ranks."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.arithmetic import Real, compiled, double, eigenvalues, exact, like, spectrum
+from ..numerics.arithmetic import Real, compiled, double, eigenvalues, exact, like, matmul, spectrum
 from ..sdp.node import Node
 from ..sdp.system import Matrices, System
 from ..sdp.track import Limit
 from ..settings import SAFETY, SLACK
-from ..settings.tracking import BENIGN
-from .linearization import Linearization, filled_slack, filled_weights
+from ..settings.tracking import BENIGN, SPREAD
+from .linearization import Linearization, dual_gram, filled_slack, filled_weights
 from .newton import residual, residual_size
 from .noise import shake, turn_of_T
 
@@ -66,7 +67,7 @@ def limit_at(at: Linearization, node: Node, error: Real, accuracy: Real, own: Re
 
 
 def with_largest_ranks(
-    system: System, node: Node, limit: Limit, *, regular: bool, transversal: bool
+    system: System, node: Node, limit: Limit, *, regular: bool, transversal: bool, end: Node | None = None
 ) -> Limit:
     """The limit, with the ranks that the way in which it is reached shows to be the largest.
 
@@ -74,18 +75,32 @@ def with_largest_ranks(
     unless the other loses rank. If it is `transversal`, the path is analytic and its eigenvalues vanish with
     a nonzero slope. Let those be of X, while b stands still. Then every optimal S at the point has the same
     product with X(ε) as the limit's S, which is of second order, and so it vanishes on T. Likewise for
-    eigenvalues of S while C stands still.
+    eigenvalues of S while C stands still. At such a point a side also stays unique if the map that pins it
+    down is about as far from singular at the `end` of the path as at the node.
     """
     structure, (rank_X, rank_S) = node.structure, node.structure.ranks(system)
     if not (structure.strictly_complementary and limit.bounded):
         return limit
     keeps_X, keeps_S = bool((rank_X == limit.rank_X).all()), bool((rank_S == limit.rank_S).all())
     linear, moves_b = transversal and system.affine, system.data.moves_b
-    return replace(
-        limit,
-        maximal_X=(regular and keeps_S and not structure.free_W) or (linear and keeps_X and moves_b),
-        maximal_S=(regular and keeps_X and not structure.free_y) or (linear and keeps_S and not moves_b),
+
+    def pinned(least: Callable[[System, Node], Real]) -> bool:
+        return regular or bool(transversal and end and least(system, end) > least(system, node) / SPREAD)
+
+    on_X = (linear and keeps_X and moves_b) or (keeps_S and not structure.free_W and pinned(_primal_pinning))
+    on_S = (linear and keeps_S and not moves_b) or (
+        keeps_X and not structure.free_y and pinned(_dual_pinning)
     )
+    return replace(limit, maximal_X=on_X, maximal_S=on_S)
+
+
+def _primal_pinning(system: System, node: Node) -> Real:
+    G = node.structure.coordinates.constraint_map(system.here(node.epsilon), node.Y)
+    return double(eigenvalues(matmul(G.T, G))).min(initial=1.0)
+
+
+def _dual_pinning(system: System, node: Node) -> Real:
+    return double(eigenvalues(dual_gram(system.here(node.epsilon), node.Y))).min(initial=1.0)
 
 
 def lost_rank(system: System, node: Node, limit: Limit) -> int:

@@ -11,7 +11,9 @@ from pyparsdo import Problem
 from pyparsdo.algorithm.point_ranks import find_face
 from pyparsdo.algorithm.tiling import Edge
 from pyparsdo.engines.embedded import EmbeddedEngine
+from pyparsdo.local.limits import with_largest_ranks
 from pyparsdo.numerics.arithmetic import DOUBLE
+from pyparsdo.sdp.node import Node, Structure
 from pyparsdo.sdp.system import System
 from pyparsdo.sdp.track import Limit
 
@@ -107,3 +109,21 @@ def test_a_limit_with_the_largest_ranks_is_the_witness():
         edge.limits[side] = replace(vertex(x, np.inf), margin=0.1, accuracy=1e-14)
         find_face(system, edge)
     assert edge.face.X[0].ravel().tolist() == [0.9, 0.1, 0]
+
+
+@pytest.mark.parametrize(("coupling", "maximal"), [(1.0, True), (0.0, False)])
+def test_a_side_stays_unique_if_the_constraints_keep_their_hold_on_it(coupling, maximal):
+    """On the span of e₁ and e₂ + c e₃, the third constraint holds W₂₂ by the amount c."""
+    A = [np.zeros((3, 3)) for _ in range(3)]
+    for M, (i, j) in zip(A, ((0, 0), (0, 1), (1, 2)), strict=True):
+        M[i, j] = M[j, i] = 1
+    system = System(Problem(A=A, b=[1, 0, 0], C=np.eye(3), C_bar=np.eye(3)).data)
+    structure = Structure([np.array([2])], [np.array([0])])
+    node, end = (
+        Node(0.0, [np.array([[[1, 0], [0, 1], [0, 1e-7 * c]]])], [np.eye(2)[None]], np.zeros(3), structure)
+        for c in (1.1, coupling)
+    )
+    limit = Limit(fmpq(0), fmpq(0), node.X, node.y, np.array([1]), np.array([1]), 1e-6, 0.0, DOUBLE)
+    assert (
+        with_largest_ranks(system, node, limit, regular=False, transversal=True, end=end).maximal_X == maximal
+    )

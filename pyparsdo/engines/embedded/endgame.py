@@ -144,7 +144,7 @@ class Endgame:
                 and _is_located(series, pole, blur)
                 and (ending := _finish(series, pole, max(goal, blur)))
             ):
-                return Decision(series, pole.t, _judged(at, pole, ending, monitors, others))
+                return Decision(series, pole.t, _judged(series, pole, ending, monitors, others))
             if (jump := _jump(series, pole, goal)) is not None:
                 terms = _terms(series, pole, goal, mid(1 - jump / pole.t))
                 return Decision(series, min(jump, t_end), sighting=replace(sighting, near=True, order=terms))
@@ -154,16 +154,15 @@ class Endgame:
         return Decision(series, _plain_step(series, monitors[-1], t_end), sighting=sighting)
 
 
-def _judged(
-    at: Linearization, pole: Pole, ending: Track, monitors: list[Array], others: list[Array]
-) -> Track:
+def _judged(series: Series, pole: Pole, ending: Track, monitors: list[Array], others: list[Array]) -> Track:
     """The event, with what the poles tell of it. The probe is the last monitor, and `others` have no pole."""
     assert ending.limit
+    at, end = series.at, series.evaluate(pole.t)
     *falling, singular = (all(w is not other for other in others) for w in monitors)
     poles = [nearest_pole(w) for w, falls in zip(monitors, falling, strict=False) if falls]
     transversal = pole.root == 1 and all(one and round(one.order) == 1 for one in poles)
     limit = with_largest_ranks(
-        at.system, at.node, ending.limit, regular=not singular, transversal=transversal
+        at.system, at.node, ending.limit, regular=not singular, transversal=transversal, end=end
     )
     crossing = transversal and limit.bounded and lost_rank(at.system, at.node, limit) == 1
     simple = crossing and not singular and at.node.structure.regular
