@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..numerics.process import exclusively
 from ..output import export, table
 from ..output.formulas import Formula, formula
 from ..output.progress import terminal_progress
@@ -133,7 +134,7 @@ class Partition(Result):
         """
         from ..audit import audit
 
-        with terminal_progress(progress) as report:
+        with terminal_progress(progress) as report, exclusively(max(self.problem._blocks, default=0)):
             return audit(self, time_limit=time_limit, progress=report)
 
     def plot(

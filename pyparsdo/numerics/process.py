@@ -17,14 +17,25 @@ _THREADS_PAY = 400
 """The size of matrix below which BLAS threads cost more than they save."""
 
 _TURN = threading.RLock()
-_blas = cache(ThreadpoolController)
+
+
+@cache
+def _on_one_thread(large: bool) -> ThreadpoolController:
+    """The BLAS libraries to hold to one thread. A large problem leaves one alone, NumPy's if it has its own.
+
+    NumPy and SciPy may each bring a library, and the idle threads of one spin while those of the other work.
+    """
+    libraries = ThreadpoolController().select(user_api="blas")
+    paths = sorted(
+        (library["filepath"] for library in libraries.info()), key=lambda path: "numpy" not in path
+    )
+    return libraries.select(filepath=paths[large:])
 
 
 @contextmanager
 def exclusively(extent: int) -> Iterator[None]:
     """Take this thread's turn, for matrices up to this size. Overflow is tested for, and needs no warning."""
-    threads = 1 if extent < _THREADS_PAY else None
-    with _TURN, _blas().limit(limits=threads, user_api="blas"), np.errstate(all="ignore"):
+    with _TURN, _on_one_thread(extent >= _THREADS_PAY).limit(limits=1), np.errstate(all="ignore"):
         yield
 
 
