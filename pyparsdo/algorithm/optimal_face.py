@@ -191,11 +191,8 @@ def _frame(system: System, limit: Limit) -> _Frame:
     # An angle that was measured needs less of a margin than one that was estimated.
     if (tolerance := min(SAFETY * accuracy / margin, NOISE_MARGIN * limit.turn, error**0.5 / SLACK)) > ROUGH:
         # The square of such a tolerance is above the rounding of doubles, so they decide as well.
-        system, B, T = (
-            system.at(DOUBLE).here(float(limit.epsilon)),
-            list(map(double, B)),
-            list(map(double, T)),
-        )
+        system = system.at(DOUBLE).here(float(limit.epsilon))
+        B, T = list(map(double, B)), list(map(double, T))
     return _Frame(system, B, in_B, T, in_T, in_T, tolerance)
 
 

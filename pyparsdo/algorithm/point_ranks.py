@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import Inconsistent
-from ..numerics.arithmetic import Array, double, eigenvalues, size
+from ..numerics.arithmetic import Array, double, size
 from ..numerics.journal import attempting
+from ..numerics.rank import definite_rank
 from ..sdp.system import Matrices, System
 from ..sdp.track import Limit
 from ..settings import COARSE, SAFETY, SLACK
@@ -44,10 +45,8 @@ def _is_graded(limit: Limit) -> bool:
 
 def _mean(a: Limit | Face, b: Limit | Face) -> Face:
     """That of two solutions, with the ranks that it has at least."""
-    X, y = (
-        [(double(p) + double(q)) / 2 for p, q in zip(a.X, b.X, strict=True)],
-        (double(a.y) + double(b.y)) / 2,
-    )
+    X = [(double(p) + double(q)) / 2 for p, q in zip(a.X, b.X, strict=True)]
+    y = (double(a.y) + double(b.y)) / 2
     return Face(X, y, np.maximum(a.rank_X, b.rank_X), np.maximum(a.rank_S, b.rank_S), X, y)
 
 
@@ -85,7 +84,7 @@ def _leaves(system: System, face: Face, limit: Limit) -> bool:
 
     def exceeds(first: Matrices, second: Matrices, ranks: Array) -> bool:
         floor = max(COARSE, SAFETY * limit.accuracy) * max(1.0, size(*first))
-        counts = [(eigenvalues(a + double(b)) > floor).sum(1) for a, b in zip(first, second, strict=True)]
+        counts = [definite_rank(a + double(b), floor) for a, b in zip(first, second, strict=True)]
         return bool((system.per_cone(counts) > ranks).any())
 
     S, own = (system.slack(double(y), float(limit.epsilon)) for y in (face.y, limit.y))

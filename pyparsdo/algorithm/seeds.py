@@ -42,8 +42,6 @@ from ..settings.algorithm import EXACT_RESIDUAL, FIRST_GUESS, PATIENCE, SEED_PRE
 from ..settings.tracking import CONSISTENT, EXACT_DIGITS, ROUNDING, USABLE, bits_for
 from .optimal_face import optimal_face
 
-_UNCLEAR = "an eigenvalue is neither clearly zero nor clearly positive"
-
 
 def seed_at(
     system: System, epsilon: fmpq, allowance: float, start: Iterate | None = None, *, narrow: bool = False
@@ -183,7 +181,7 @@ def clearly_optimal(system: System, guess: Node) -> Linearization:
     """`settle`, which may stagnate far from any solution. Raises NumericalError if it did."""
     at = settle(system, guess)
     if not (at.node.error < USABLE and at.margin > SAFETY * at.node.error):
-        raise Unclear(_UNCLEAR)
+        raise Unclear("an eigenvalue is neither clearly zero nor clearly positive")
     return at
 
 

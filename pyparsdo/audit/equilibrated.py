@@ -6,11 +6,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg.blas import dnrm2
 
+from ..numerics.arithmetic import exact
 from ..numerics.effort import timed
 from ..sdp.data import Data, Entries
 from .balance import Floats, Indices, Listed, variable_scales
@@ -121,9 +121,7 @@ class Model:
 
     def exactly(self, data: Data) -> tuple[tuple[Indices, Indices, Exact], Exact, Exact, Exact, Exact]:
         """In rationals: the constraint, place and value of each entry of A, and b, b_bar, C and C_bar."""
-        weights, lengths = (
-            [fmpq(*x.as_integer_ratio()) for x in a.tolist()] for a in (self._weights, self._lengths)
-        )
+        weights, lengths = (list(map(exact, a.tolist())) for a in (self._weights, self._lengths))
         entries = [
             (k, *key, x)
             for k, M in enumerate([*data.A, data.C, data.C_bar])

@@ -157,10 +157,11 @@ class Endgame:
 def _judged(series: Series, pole: Pole, ending: Track, monitors: list[Array], others: list[Array]) -> Track:
     """The event, with what the poles tell of it. The probe is the last monitor, and `others` have no pole."""
     assert ending.limit
-    at, end = series.at, series.evaluate(pole.t)
+    at = series.at
     *falling, singular = (all(w is not other for other in others) for w in monitors)
     poles = [nearest_pole(w) for w, falls in zip(monitors, falling, strict=False) if falls]
     transversal = pole.root == 1 and all(one and round(one.order) == 1 for one in poles)
+    end = series.evaluate(pole.t) if transversal and singular else None
     limit = with_largest_ranks(
         at.system, at.node, ending.limit, regular=not singular, transversal=transversal, end=end
     )
